@@ -1,0 +1,1 @@
+"""Modbus, SunSpec and MQTT devices, described as data."""

@@ -1,0 +1,1 @@
+"""island-ems: an energy management system for islands and microgrids."""

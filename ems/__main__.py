@@ -1,0 +1,6 @@
+"""`python -m ems`."""
+
+from ems.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The control cycle, the same for the daemon and the replay."""

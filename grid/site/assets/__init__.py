@@ -1,0 +1,28 @@
+"""The kinds of asset. A new kind is one class here, one module in `optimizer.milp` and one in `simulator`."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from grid.site.assets.base import Asset
+from grid.site.assets.connection import Connection
+from grid.site.assets.converter import Converter
+from grid.site.assets.loads import Dump, Flexible, Load
+from grid.site.assets.renewables import Pv, Renewable, Wind
+from grid.site.assets.storage import Storage
+
+AnyAsset = Annotated[Load | Converter | Pv | Wind | Storage | Connection | Dump | Flexible, Field(discriminator="type")]
+
+__all__ = [
+    "AnyAsset",
+    "Asset",
+    "Connection",
+    "Converter",
+    "Dump",
+    "Flexible",
+    "Load",
+    "Pv",
+    "Renewable",
+    "Storage",
+    "Wind",
+]
