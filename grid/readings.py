@@ -15,6 +15,7 @@ class Point(StrEnum):
     RUNNING = "running"  # 1 once the machine can carry load
     FAULT = "fault"  # 1 while the machine or line is out
     FREQUENCY = "frequency_hz"
+    SLEEPING = "sleeping"  # 1 while a PV or wind inverter sleeps: a power that it leaves blank then counts as zero
 
     RUN = "run"  # command: 1 starts the machine, 0 stops it
     SETPOINT = "setpoint_kw"  # command: power into the bus
