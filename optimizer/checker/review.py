@@ -1,0 +1,79 @@
+"""One plan under review, and what has been found so far."""
+
+from grid.forecasts import Forecast
+from grid.plan import Plan
+from grid.site import Connection, Converter, Site, Storage
+from grid.state import State
+
+RELATIVE_TOLERANCE = 1e-5  # ten times what solvers allow themselves
+LEAST_TOLERANCE_KW = 1e-6
+
+
+class Review:
+    def __init__(self, site: Site, state: State, forecast: Forecast, plan: Plan) -> None:
+        self.site, self.state, self.plan = site, state, plan
+        self.found: list[str] = []
+        self.now = {key: values.item(0) for key, values in forecast.values.items()}
+        """The forecast of this step."""
+        self.units: dict[str, list[tuple[str, Storage]]] = {}
+        """The storage assets reviewed so far, by the store that they work on."""
+        self.fuel_kw: dict[str, float] = {}
+        """By bus, the fuel that must be on hand to back the reserve of the machines reviewed so far."""
+        # A connection's limit says nothing of the plant's size: a house may hang on a very large grid.
+        size_kw = sum([asset.count * asset.rating_kw for asset in site.assets.values() if asset.type != "grid"])
+        size_kw += sum([abs(self.now[name]) for name in site.forecast_assets])
+        self.tolerance_kw = LEAST_TOLERANCE_KW + RELATIVE_TOLERANCE * size_kw
+
+    def within(self, name: str, what: str, value_kw: float, low_kw: float, high_kw: float) -> None:
+        """Object unless the value lies in its range."""
+        if value_kw < low_kw - self.tolerance_kw:
+            self.found.append(f"{name}: {what} is {value_kw:.6g} kW, below its limit of {low_kw + 0.0:.6g} kW")
+        elif value_kw > high_kw + self.tolerance_kw:
+            self.found.append(f"{name}: {what} is {value_kw:.6g} kW, above its limit of {high_kw + 0.0:.6g} kW")
+
+    def span(self, name: str, low_kw: float, high_kw: float, holds_reserve: bool = True) -> None:
+        """Object unless the asset's power, and all that its reserve may make of it, lies in this range."""
+        point = self.plan.setpoints[name]
+        power_kw = point.power_kw
+        self.within(name, "power", power_kw, low_kw, high_kw)
+        if point.reserve_up_kw:
+            room_kw = high_kw - power_kw if holds_reserve and high_kw > power_kw else 0.0
+            self.within(name, "upward reserve", point.reserve_up_kw, 0.0, room_kw)
+        if point.reserve_down_kw:
+            room_kw = power_kw - low_kw if holds_reserve and power_kw > low_kw else 0.0
+            self.within(name, "downward reserve", point.reserve_down_kw, 0.0, room_kw)
+
+    def supply_kw(self, bus: str) -> float:
+        """What the stores and grid connections of `bus` can give throughout this step."""
+        total_kw, left_kwh = 0.0, dict[str, float]()
+        for name, asset in self.site.assets.items():
+            available = self.state.assets[name].available
+            if asset.bus == bus and isinstance(asset, Connection):
+                total_kw += available * asset.import_limit_kw
+            elif asset.bus == bus and isinstance(asset, Storage):
+                owner = asset.reservoir or name
+                store, level_kwh = self.store(owner), self.state.assets[owner].level_kwh or 0.0
+                usable_kwh = left_kwh.get(owner, max(0.0, level_kwh - store.min_level * store.capacity_kwh))
+                kw_per_kwh = asset.discharge_efficiency / self.site.step_h
+                given_kw = min(available * asset.discharge_kw, usable_kwh * kw_per_kwh)
+                left_kwh[owner] = usable_kwh - given_kw / kw_per_kwh
+                total_kw += given_kw
+        return total_kw
+
+    def starved(self, bus: str, missing_kw: float) -> bool:
+        """Whether the sources at `bus` lack a further `missing_kw`. No timer can hold a machine that nothing feeds."""
+        spare_kw = self.supply_kw(bus)
+        for name, asset in self.site.assets.items():
+            point = self.plan.setpoints[name]
+            if asset.bus == bus and isinstance(asset, Storage | Connection):
+                spare_kw -= point.power_kw + point.reserve_up_kw
+            elif asset.bus == bus and isinstance(asset, Converter) and asset.sign > 0 and not asset.input:
+                spare_kw += max(0.0, point.running * asset.setpoint_max_kw - point.power_kw - point.reserve_up_kw)
+            elif asset.bus == bus and asset.type in ("pv", "wind"):
+                spare_kw += point.withheld_kw
+        return spare_kw < missing_kw - self.tolerance_kw
+
+    def store(self, name: str) -> Storage:
+        store = self.site.assets[name]
+        assert isinstance(store, Storage)
+        return store
