@@ -48,6 +48,8 @@ class Order(NamedTuple):
     withheld_kw: float = 0.0
     heat_kw: float | None = None
     """The heat wanted of a CHP. None: all that it makes."""
+    may_idle: bool = False
+    """The machines follow a setpoint below their minimum, as they do while they warm up or hand over their load."""
 
 
 class Port:

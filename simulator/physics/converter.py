@@ -21,6 +21,8 @@ class ConverterModel(Model[Converter]):
         self._order = order
         self._temperature_c = span.values.get(self._temperature_key, 0.0)
         least_kw, most_kw = order.running * self.asset.min_kw, order.running * self.asset.max_kw
+        if order.may_idle:
+            least_kw = clip(self._sign * order.power_kw, 0.0, least_kw)
         if self._sign > 0:
             self.port.offer(*self.within(order, least_kw, most_kw), Rank.FUEL, Rank.FUEL)
         else:
@@ -37,7 +39,7 @@ class ConverterModel(Model[Converter]):
             (self._far.ups if self._sign > 0 else self._far.downs).append((Rank.BACK_OFF, flow_kw))
         if self._heat and self.asset.heat:
             least_kw, most_kw = self.asset.heat.least_ratio * load_kw, self.asset.heat.ratio * load_kw
-            _, ordered_kw, *_, heat_kw = self._order
+            ordered_kw, heat_kw = self._order.power_kw, self._order.heat_kw
             wanted_kw = heat_kw * load_kw / abs(ordered_kw) if heat_kw is not None and ordered_kw else most_kw
             self._heat.offer(clip(wanted_kw, least_kw, most_kw), least_kw, most_kw, Rank.FREE, Rank.CURTAIL)
             self._heat.downs.append((Rank.BACK_OFF, least_kw))

@@ -17,6 +17,9 @@ class LoadModel(Model[Load]):
         if order.withheld_kw > 0 and taken_kw > 0:
             served_kw = max(-order.power_kw, 0.0)
             taken_kw *= served_kw / (served_kw + order.withheld_kw)
+        self.take(taken_kw)
+
+    def take(self, taken_kw: float) -> None:
         self.port.hold(-taken_kw)
         if taken_kw > 0:
             self.port.ups.append((Rank.SHED + self.asset.priority - 1, taken_kw))
