@@ -1,0 +1,82 @@
+"""What a refit learns from, and the refit itself."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecast.arima import Model, fit_model
+from forecast.joint import Joint, Margin, joint_samples
+from forecast.laws import learn_law
+from forecast.patterns import PARTS
+from forecast.spread import SIGNS, fit_weights, standardise
+from grid.arrays import Floats
+
+KEPT_STEPS = 12_000
+MODEL_STEPS = 4000
+
+_ROW = np.dtype(
+    [("value", "f8"), ("parts", "f4", len(PARTS)), ("error", "f4"), ("signs", "f4", (2, len(SIGNS))), ("scale", "f4")]
+)
+
+
+class Past:
+    """The last `KEPT_STEPS` steps of one series, each in units of its scale. Value and error are NaN if unknown."""
+
+    def __init__(self) -> None:
+        self._rows = np.zeros(KEPT_STEPS, _ROW)
+        self._count = 0
+
+    def add(self, value: float, parts: Floats | float, error: float, signs: Floats | float, scale_kw: float) -> None:
+        self._rows[self._count % KEPT_STEPS] = (value, parts, error, signs, scale_kw)
+        self._count += 1
+
+    def add_hole(self) -> None:
+        self.add(np.nan, 0.0, np.nan, 0.0, 0.0)
+
+    def rows(self, steps: int = KEPT_STEPS) -> np.ndarray:
+        """A copy of the last steps, oldest first."""
+        return self._rows.take(np.arange(max(0, self._count - steps), self._count), mode="wrap")
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """All that the refit of one series needs."""
+
+    rows: np.ndarray
+    start: Model
+    day_steps: int
+    margin: Margin | None
+    """Its law as the site file states it, or how to file a learned one. None if it needs no samples."""
+    learns_errors: bool
+
+
+@dataclass(frozen=True)
+class Fit:
+    models: Mapping[str, Model]
+    spread_weights: Mapping[str, Floats]
+    joint: Joint
+    errors_seen: Mapping[str, int]
+
+
+def fit(lessons: Mapping[str, Lesson], with_arma: bool = True) -> Fit:
+    """Refit every series. It shares nothing with the forecaster, so it can run in another thread or process."""
+    models, spread_weights, margins, errors_seen = {}, {}, {}, {}
+    for name, lesson in lessons.items():
+        recent = lesson.rows[-MODEL_STEPS:]
+        models[name] = fit_model(
+            recent["value"], recent["parts"].astype(float), lesson.start, min(lesson.day_steps, len(recent)), with_arma
+        )
+        known = np.isfinite(lesson.rows["error"])
+        errors, signs = lesson.rows["error"][known].astype(float), lesson.rows["signs"][known].astype(float)
+        spread_weights[name] = weights = fit_weights(signs, errors)
+        errors_seen[name] = len(errors)
+        if lesson.margin and lesson.learns_errors and len(errors):
+            past = np.full(len(known), np.nan)
+            past[known] = standardise(signs, errors, weights)
+            typical_kw = np.sqrt(np.mean((errors * lesson.rows["scale"][known]) ** 2))
+            weight_kw = float(np.copysign(typical_kw, lesson.margin.weight_kw))
+            margins[name] = Margin(learn_law(past[known]), weight_kw, lesson.margin.family, past)
+        elif lesson.margin:
+            margins[name] = lesson.margin
+    return Fit(models, spread_weights, joint_samples(margins), errors_seen)

@@ -1,0 +1,111 @@
+"""The daily and weekly patterns of one series, kept as running means."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from forecast.calendar import Calendar
+from grid.arrays import Floats, Ints
+from grid.site import Load, Pv, Site
+from grid.units import DAY_S
+
+PARTS = ("mean", "day", "last days", "kind of day", "weekday", "today", "outside forecast")
+"""What a series' expected course is summed from. Each is a correction to those before it."""
+
+MEAN_DAYS = 14.0
+MEMORY = np.array([14.0, 3.0, 15.0, 8.0])  # of each table, in visits to one of its cells
+ENVELOPE_DAYS = 50.0
+DAWN_S = 3600.0  # how much earlier than of late the first light may come
+TWILIGHT = 0.1  # as a share of the peak: keeps the small values of dawn and dusk from counting as a sky
+
+
+class Outline(NamedTuple):
+    """The patterns over some steps."""
+
+    parts_kw: Floats
+    """One row for each of `PARTS`."""
+    reference_kw: Floats
+    """For PV, the power under a clear sky. Otherwise 1."""
+    scale_kw: Floats
+    """What deviations from the patterns are measured in."""
+    cells: Ints
+
+
+class Patterns:
+    """For PV the means are shares of the clear-sky power, which the best recent days give where no location does."""
+
+    def __init__(self, site: Site, name: str, calendar: Calendar) -> None:
+        asset = site.forecast_assets[name]
+        self._name, self._calendar = name, calendar
+        self._local, self._solar = isinstance(asset, Load), isinstance(asset, Pv)
+        self._rating_kw = asset.count * asset.rating_kw
+        visits_per_day = DAY_S / site.step_s / calendar.slots
+        self._keep = 1 - 1 / (MEMORY * max(1.0, visits_per_day))
+        self._keep_mean = 1 - site.step_s / (MEAN_DAYS * DAY_S)
+        self._keep_envelope = 1 - 1 / (ENVELOPE_DAYS * visits_per_day)
+        self.mean = 0.5 if self._solar else first_guess_kw(site, name)
+        self._mean_weight = self._today = self._today_weight = 0.0
+        self._keep_today = 1 - site.step_s / DAY_S
+        self._dawn_slots = np.arange(1 + math.ceil(DAWN_S / DAY_S * calendar.slots))
+        self._means = np.zeros(calendar.cell_count)
+        self._weights = np.zeros(calendar.cell_count)
+        self._envelope_kw = np.zeros(calendar.slots)
+        self._peak_kw = 0.0
+        self._ones = np.ones(site.horizon_steps)
+
+    def outline(self, index: int, steps: int) -> Outline:
+        cells = self._calendar.cells(index, steps, self._local)
+        parts = np.zeros((len(PARTS), steps))
+        parts[0] = self.mean
+        parts[1:5] = self._means[cells]
+        parts[1] -= self.mean * (self._weights[cells[0]] > 0)
+        parts[5] = self._today
+        if not self._solar:
+            return Outline(parts, self._ones[:steps], self._ones[:steps], cells)
+        reference_kw = self._envelope_kw[cells[0]]
+        if (share := self._calendar.clear_sky_share(self._name, index, steps)) is not None:
+            # Power seen while the sun should be down, as with a wrong clock, still counts.
+            reference_kw = np.where(share > 0.02, self._rating_kw * share, reference_kw)
+        twilight_kw = TWILIGHT * max(self._peak_kw, 0.1 * self._rating_kw, 1e-6)
+        return Outline(parts * reference_kw, reference_kw, reference_kw + twilight_kw, cells)
+
+    def is_night(self, outline: Outline) -> bool:
+        """Whether the first step of `outline` is too long before dawn for any PV power."""
+        if outline.reference_kw[0]:
+            return False
+        return not self._envelope_kw.take(outline.cells[0, 0] + self._dawn_slots, mode="wrap").any()
+
+    def learn(self, outline: Outline, value_kw: float) -> None:
+        """Take in the first step of `outline`."""
+        cells, reference_kw = outline.cells[:, 0], float(outline.reference_kw[0])
+        if self._solar:
+            slot = cells[0]
+            self._envelope_kw[slot] = max(value_kw, self._envelope_kw[slot] * self._keep_envelope)
+            if self._envelope_kw[slot] < 1e-3 * self._peak_kw and not value_kw:
+                self._envelope_kw[slot] = 0.0
+            self._peak_kw = max(value_kw, self._peak_kw * self._keep_mean)
+            reference_kw = max(reference_kw, value_kw)
+            if not reference_kw:
+                return
+        share = value_kw / reference_kw
+        self._mean_weight = self._mean_weight * self._keep_mean + reference_kw
+        self.mean += (share - self.mean) * reference_kw / self._mean_weight
+        means, weights = self._means[cells], self._weights[cells]
+        deviation = share - means[0] if weights[0] else 0.0
+        self._today_weight = self._today_weight * self._keep_today + reference_kw
+        self._today += (deviation - self._today) * reference_kw / self._today_weight
+        self._weights[cells] = weights = weights * self._keep + reference_kw
+        self._means[cells] = (
+            means + (np.array([share, deviation, deviation, deviation]) - means) * reference_kw / weights
+        )
+
+
+def first_guess_kw(site: Site, name: str) -> float:
+    """Before any reading: no wind or sun, and loads that share half of what the other machines on their bus give."""
+    asset = site.forecast_assets[name]
+    if not isinstance(asset, Load):
+        return 0.0
+    peers = {other: a for other, a in site.assets.items() if site.buses[a.bus] == site.buses[asset.bus]}
+    firm_kw = sum(a.count * a.rating_kw for other, a in peers.items() if other not in site.forecast_assets)
+    return firm_kw / 2 / sum(isinstance(peer, Load) for peer in peers.values())
