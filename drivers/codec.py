@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 
 from grid.readings import Point
 from grid.site.points import FLAGS, Conversion, Register, State
@@ -32,7 +33,7 @@ class Codec:
         if spec.unit in ("%", "pu"):
             self.unit_size = (0.01 if spec.unit == "%" else 1.0) * (1.0 if point is Point.LEVEL else rating_kw)
         self._factor = self.unit_size * spec.scale
-        self._is_flag = point in FLAGS
+        self._is_flag = point in FLAGS and getattr(spec, "value", None) is None
         self._missing = set(spec.missing or ())
 
     def from_raw(self, raw: State) -> float | None:
@@ -42,7 +43,7 @@ class Codec:
         if self._is_flag:
             return self._flag(raw)
         number = None if isinstance(raw, bool) else _number(raw)
-        return None if number is None else number * self._factor + 0.0
+        return None if number is None else _number(number * self._factor + 0.0)
 
     def to_raw(self, value: float) -> State:
         if self.point is Point.RUN:
@@ -101,14 +102,17 @@ class RegisterCodec(Codec):
         """The words for `value`; for None, those that mean "no value"."""
         if value is None:
             return self._pack(self._blank if self._blank in self._missing else min(self._missing, default=self._blank))
-        try:
-            raw = float(self.to_raw(value)) / 10.0**exponent
+        if abs(exponent) <= 10:
+            with suppress(DoesNotFit):
+                return self.encode_raw(float(self.to_raw(value)) / 10.0**exponent)
+        raise DoesNotFit(f"{value:g} does not fit the {self.spec.type} at address {self.spec.address}")
+
+    def encode_raw(self, raw: float) -> list[int]:
+        with suppress(struct.error, OverflowError, ValueError):
             raw = raw if self._is_float else round(raw)
             if math.isfinite(raw) and raw not in self._missing and (raw in (0, 1) or not self.spec.is_bit):
                 return self._pack(raw)
-        except (struct.error, OverflowError, ValueError, ZeroDivisionError):
-            pass
-        raise DoesNotFit(f"{value:g} does not fit the {self.spec.type} at address {self.spec.address}")
+        raise DoesNotFit(f"{raw:g} does not fit the {self.spec.type} at address {self.spec.address}")
 
     def resolution(self, exponent: int = 0) -> float:
         """The step between two values that the register can hold; zero for floats."""

@@ -19,6 +19,9 @@ class Limits:
     """What 100 % of a power stands for."""
     commands: dict[Point, Range]
     readings: dict[Point, Range]
+    metered: bool = False
+    """A load, grid connection or line: where a device has both, it is read from the meter, not the inverter."""
+    consumes: bool = False
 
     def __contains__(self, point: Point) -> bool:
         return point in self.commands or point in self.readings
@@ -28,7 +31,7 @@ def limits_of(site: Site, name: str) -> Limits:
     """The limits of each device of the asset or line `name`."""
     asset = site.assets.get(name) or site.lines[name]
     if isinstance(asset, Line):
-        return Limits(asset.limit_kw, {}, _readings(site, math.inf))
+        return Limits(asset.limit_kw, {}, _readings(site, math.inf), metered=True)
     machines = asset.count if len(asset.devices) == 1 else 1
     rating_kw = machines * asset.rating_kw
     low_kw, high_kw = -rating_kw, 0.0
@@ -53,7 +56,8 @@ def limits_of(site: Site, name: str) -> Limits:
         readings[Point.LEVEL] = (-0.02, 1.05)  # gauges overshoot a little
     if isinstance(asset, Converter):
         commands[Point.RUN] = (0.0, 1.0)
-    return Limits(rating_kw, commands, readings)
+    consumes = isinstance(asset, Load) or low_kw < high_kw == 0
+    return Limits(rating_kw, commands, readings, isinstance(asset, Load | Connection), consumes)
 
 
 def _readings(site: Site, largest_kw: float) -> dict[Point, Range]:

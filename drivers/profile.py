@@ -6,9 +6,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from grid.documents import read_yaml
-
 from drivers.limits import Limits, limits_of
+from grid.documents import read_yaml
 from grid.errors import InputError, InputErrors
 from grid.readings import COMMANDS, DeviceKey, Point
 from grid.site import Site
@@ -47,6 +46,14 @@ class Binding:
     max_gap: int
     max_request: int
 
+    @property
+    def address(self) -> str:
+        """What the device is reached at: the same in any site file that names this device."""
+        if not self.device.mqtt:
+            return f"{self.device.link} unit {self.device.unit}"
+        written = sorted(topic.write for topic in self.topics.values() if topic.write)
+        return f"{self.device.link} {(written or sorted(str(topic.topic) for topic in self.topics.values()))[0]}"
+
 
 def bind_devices(site: Site) -> list[Binding]:
     """Every device of the site's assets and lines."""
@@ -62,7 +69,14 @@ def bind_devices(site: Site) -> list[Binding]:
             errors[str(located)] = located
     if errors:
         raise InputErrors(*errors.values())
+    _check_links(bindings)
+    _check_commands(bindings)
     return bindings
+
+
+def check_devices(site: Site) -> None:
+    """Raise an InputError for device blocks or profiles that cannot work. Opens no connection."""
+    bind_devices(site)
 
 
 def load_profile(name: str) -> Profile:
@@ -136,3 +150,33 @@ def _merge(profile: dict[Point, C | None], own: dict[Point, C | None], limits: L
         if point in limits and point.endswith("_kw") and entry.unit in ("%", "pu") and not limits.rating_kw:
             raise InputError(f"{place}.{point}", "the asset has no rating to take a share of", "use kW with a scale")
     return {point: entry for point, entry in merged.items() if point in limits}
+
+
+def _check_links(bindings: list[Binding]) -> None:
+    def settings(device: Device) -> object:
+        line = device.serial and (device.serial.baud, device.serial.parity, device.serial.stop_bits)
+        return bool(device.modbus), bool(device.mqtt), line
+
+    first: dict[str, Binding] = {}
+    for binding in bindings:
+        other = first.setdefault(binding.device.link, binding)
+        if settings(other.device) != settings(binding.device):
+            cause = f"{other.label} uses {other.device.link} with another protocol or other line settings"
+            raise InputError(binding.place, cause, "give all devices on one link the same settings")
+
+
+def _check_commands(bindings: list[Binding]) -> None:
+    """Two commands that write to one place would fight: the usual result of copying a block."""
+    owners: dict[object, tuple[DeviceKey, Point, str]] = {}
+    for binding in bindings:
+        device = binding.device
+        targets: list[tuple[Point, object]] = [(p, (t.write, t.payload)) for p, t in binding.topics.items()]
+        for point, register in binding.registers.items():
+            targets += [(point, (device.unit, register.table, register.address + n)) for n in range(register.size)]
+        if device.profile == SUNSPEC and not binding.limits.metered and not 200 < (device.model or 0) < 300:
+            targets += [(p, (device.unit, p)) for p in (Point.LIMIT, Point.SETPOINT) if p in binding.limits]
+        for point, target in targets:
+            mine = (binding.key, point, binding.label)
+            if point in COMMANDS and (other := owners.setdefault((device.link, target), mine)) != mine:
+                cause = f"{point} would be written to the same place as {other[1]} of {other[2]}"
+                raise InputError(binding.place, cause, "give each machine its own address, unit or topic")

@@ -141,6 +141,8 @@ class Device(PointMap):
     """A bundled profile's name, `sunspec`, or a YAML file."""
     model: int | None = Field(None, ge=1, le=65_534, strict=True)
     """With `profile: sunspec`, the model to take power from, where a device has both an inverter and a meter."""
+    reversed: bool = False
+    """The device reports power with the opposite sign, as when a meter is wired the other way round."""
     simulated: bool = False
     """`ems simulate` serves this device."""
     timeout_s: Period = Field(1.0, alias="timeout", le=60)
@@ -175,3 +177,8 @@ class Device(PointMap):
         """The host and port to connect to; None on a serial line."""
         address = self.modbus or self.rtu_over_tcp
         return self.mqtt.endpoint if self.mqtt else parse_endpoint(address) if address else None
+
+    @property
+    def link(self) -> str:
+        """The endpoint or serial port, which all devices on it share."""
+        return str(Path(self.serial.port).resolve() if self.serial else self.endpoint)

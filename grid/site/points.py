@@ -137,6 +137,8 @@ class Register(Conversion):
             raise InputError(f"{place}.table", f"the {self.table} table cannot be written", "use holding or coil")
         if self.is_bit and (self.size > 1 or self.scale_factor is not None or self.unit):
             raise InputError(f"{place}.table", f"the {self.table} table holds single bits", "use holding or input")
+        if self.scale_factor is not None and not self.read_back:
+            raise InputError(f"{place}.scale_factor", "it cannot be read with read_back: false", "use scale")
         if self.span[1] - self.span[0] > MAX_REQUEST:
             cause = f"it is too far from the value for one request of {MAX_REQUEST} registers"
             raise InputError(f"{place}.scale_factor", cause, "if the factor never changes, use scale")
