@@ -1,5 +1,6 @@
 """The sun, the clear sky, and how far a measured sky departs from it (Wirth 2014, chapter 2)."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -13,6 +14,7 @@ from grid.arrays import Floats
 from grid.site.weather import Location
 
 SOLAR_CONSTANT_W_PER_M2 = 1367.0
+HAZE_HEIGHT_M = 2000.0  # aerosol and water vapour thin out over about this height
 DAYLIGHT_W_PER_M2 = 50.0  # under a dimmer clear sky an index is mostly sensor offset and horizon
 
 
@@ -29,9 +31,8 @@ class Sky:
     def over(cls, location: Location, start: datetime, step_s: float, steps: int) -> "Sky":
         middles_s = start.timestamp() + (np.arange(steps) + 0.5) * step_s
         times = pd.to_datetime((middles_s * 1000).astype("datetime64[ms]"), utc=True)
-        # Within 0.01° of pvlib's default algorithm, and several times as fast.
-        sun = solarposition.ephemeris(times, location.latitude_deg, location.longitude_deg)
-        return cls(location, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy(), times.dayofyear.to_numpy())
+        sun = solarposition.spa_python(times, location.latitude_deg, location.longitude_deg)
+        return cls(location, sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy(), times.day_of_year.to_numpy())
 
     @cached_property
     def extraterrestrial(self) -> Floats:
@@ -42,7 +43,10 @@ class Sky:
     def _clear(self) -> dict[str, Floats]:
         # Simplified Solis is clean enough for an upper bound, which pvlib's default turbidity tables are not.
         pressure_pa = atmosphere.alt2pres(self.location.altitude_m)
-        return dict(clearsky.simplified_solis(90 - self.zenith, pressure=pressure_pa, dni_extra=self.extraterrestrial))
+        haze = math.exp(-self.location.altitude_m / HAZE_HEIGHT_M)
+        aerosol_depth, water_cm = 0.1 * haze, 1.0 * haze  # pvlib's defaults, taken for sea level
+        parts = clearsky.simplified_solis(90 - self.zenith, aerosol_depth, water_cm, pressure_pa, self.extraterrestrial)
+        return dict(parts)
 
     @property
     def clear(self) -> Floats:

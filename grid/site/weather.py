@@ -159,7 +159,7 @@ class Turbine(Section):
     displacement_m: Length = Field(0.0, alias="displacement", ge=0)
     """With `roughness`: about 70 % of the height of trees or houses around."""
     curve: PowerCurve | None = None
-    """Power by wind speed, as in `{3 m/s: 0 kW, 8 m/s: 400 kW, 13 m/s: 900 kW}`; its highest point counts as `rated`."""
+    """Power by wind speed, as in `{3 m/s: 0 kW, 8 m/s: 400 kW, 13 m/s: 900 kW}`; its top counts as `rated`."""
     cut_in_m_per_s: Speed = Field(3.0, alias="cut_in")
     """Without a `curve`, power rises from here with the cube of the speed."""
     rated_speed_m_per_s: Speed = Field(12.0, alias="rated_speed")
