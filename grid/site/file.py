@@ -80,7 +80,7 @@ class SiteFile:
         found = {}
         for name, asset in assets.items() if isinstance(assets, dict) else ():
             for key, written in asset.items() if isinstance(asset, dict) else ():
-                if isinstance(written, dict) and written.keys() & {"min", "max"} and key in _SIZES:
+                if isinstance(written, dict) and written.keys() & {"min", "max"} and key in SIZES:
                     found[f"assets.{name}.{key}"] = self._ends(f"assets.{name}.{key}", written)
         return found
 
@@ -89,7 +89,7 @@ class SiteFile:
             raise self.document.error(key, "a range has a min and a max, and nothing else", "write {min: .., max: ..}")
         ends = written["min"], written["max"]
         try:
-            low, high = map(_SIZES[key.rpartition(".")[2]], ends)
+            low, high = map(SIZES[key.rpartition(".")[2]], ends)
         except InputError as error:
             raise self.document.error(key, error.cause, error.fix) from None
         if low > high:
@@ -124,7 +124,7 @@ def _count(written: Any) -> int:
 
 
 _RATINGS = ("rated", "min", "max", "cap", "charge", "discharge", "power", "import_limit", "export_limit")
-_SIZES = {"count": _count, "capacity": ENERGY.parse} | dict.fromkeys(_RATINGS, POWER.parse)
+SIZES = {"count": _count, "capacity": ENERGY.parse} | dict.fromkeys(_RATINGS, POWER.parse)
 
 
 def _relative_paths(block: Any, keys: Keys) -> Iterator[tuple[Keys, str]]:
@@ -133,11 +133,9 @@ def _relative_paths(block: Any, keys: Keys) -> Iterator[tuple[Keys, str]]:
             yield from _relative_paths(entry, (*keys, key))
     elif isinstance(block, str) and not Path(block).is_absolute() and not block.startswith("~"):
         key = str(keys[-1])
-        if key in _PATH_KEYS or key.endswith("_file") or (key == "profile" and block.endswith((".yaml", ".yml"))):
+        is_profile = key == "profile" and block.endswith((".yaml", ".yml"))
+        if key.rpartition("_")[2] in ("file", "dir") or is_profile:
             yield keys, block
-
-
-_PATH_KEYS = ("file",)
 
 
 def load_site(path: str | Path) -> Site:

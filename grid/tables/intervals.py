@@ -57,7 +57,7 @@ def intervals(times_s: Floats, values: Floats, at_end: bool) -> tuple[Floats, Fl
     steps_s = np.diff(times_s)
     local_s = _local_steps_s(steps_s)
     ratio = steps_s / local_s
-    late = ratio > 1.5
+    late = (ratio > 1.5) & (np.abs(steps_s / usual_step_s(times_s) - 1) > 0.1)
     if np.mean((np.abs(ratio - ratio.round()) < 0.1) & (ratio > 0.5)) < 0.7:  # logged on change, not by the clock
         late &= steps_s > HOUR_S
     if steps_s.min() >= 23 * HOUR_S:  # days and months differ in length

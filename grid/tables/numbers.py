@@ -12,7 +12,7 @@ from grid.site.series import Series
 from grid.tables.cells import Column
 from grid.tables.layout import Layout
 from grid.tables.spelling import is_number
-from grid.units import LARGEST
+from grid.units import ENERGY, LARGEST, POWER
 
 LOGGER_BLANKS = (-7999.0, -9999.0, -9999.9, -99999.0)
 
@@ -42,7 +42,7 @@ def read_numbers(
         _report_text(blocks, blank, np.flatnonzero(is_data), layout, mark, notes)
     coded = np.isin(values, LOGGER_BLANKS)
     # In a series that is really negative at times, such as a net load in watts, -9999 is a value like any other.
-    if coded.any() and not (values[~coded] < -1000).any():
+    if coded.any() and not (series.dimension in (POWER, ENERGY) and (values[~coded] < -1000).any()):
         notes.append(f"{coded.sum():,} values such as {values[coded][0]:g} were taken for a logger's sign of no value.")
         blank |= coded
     values[blank | np.isin(values, series.missing)] = np.nan

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -81,8 +82,7 @@ def _samples(series: Series, layout: Layout, columns: dict[int, Column], stamps:
         times_s[naive] = _local_to_utc(wall_s[naive], values[naive], zone, series)
     if np.isnan(times_s).any():
         times_s, values = times_s[~np.isnan(times_s)], values[~np.isnan(times_s)]
-    edges_s, values, step_s = _means(times_s, values, series, notes)
-    values.flags.writeable = False  # several readers share it
+    samples = _means(times_s, values, series, notes)
     described = {
         "format": f"{layout.source.describe()}, decimal {mark}",
         "column": layout.heading(layout.column),
@@ -90,7 +90,7 @@ def _samples(series: Series, layout: Layout, columns: dict[int, Column], stamps:
         "timezone": zone + (", as the file says" if named else "") if naive.any() else "as each stamp says",
     }
     every_year = series.every_year or typical_s is not None
-    return Samples(edges_s, values, step_s, int(is_data.sum()), every_year, described, tuple(notes))
+    return replace(samples, rows=int(is_data.sum()), every_year=every_year, layout=described, notes=tuple(notes))
 
 
 def _unit_note(series: Series, layout: Layout) -> str:
@@ -159,8 +159,8 @@ def _local_to_utc(wall_s: Floats, values: Floats, zone: str, series: Series) -> 
     return np.where(clashing, np.nan, utc_s)
 
 
-def _means(times_s: Floats, values: Floats, series: Series, notes: list[str]) -> tuple[Floats, Floats, float]:
-    """Edges, means in our unit, and the usual step."""
+def _means(times_s: Floats, values: Floats, series: Series, notes: list[str]) -> Samples:
+    """Means over intervals, in our unit."""
     place = f"{series.file}: {series.column}"
     times_s, values, disputed = without_repeats(times_s, values, notes)
     if len(times_s) < 2 or disputed > max(len(times_s) / 2, 4):
@@ -179,4 +179,6 @@ def _means(times_s: Floats, values: Floats, series: Series, notes: list[str]) ->
     values = values * (series.scale * (series.dimension.factor(series.unit) or 1)) + 0.0
     if series.is_amount:
         values *= HOUR_S / np.diff(edges_s)
-    return *fill_gaps(edges_s, values, series.max_gap_s, notes), step_s
+    edges_s, values = fill_gaps(edges_s, values, series.max_gap_s, notes)
+    values.flags.writeable = False  # several readers share it
+    return Samples(edges_s, values, step_s, from_meter=meter)

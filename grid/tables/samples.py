@@ -32,6 +32,7 @@ class Samples:
     """The usual length of an interval."""
     rows: int = 0
     """The rows of data in the file."""
+    from_meter: bool = False
     every_year: bool = False
     """Its first year stands for every year."""
     layout: dict[str, str] = field(default_factory=dict)
