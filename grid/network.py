@@ -1,11 +1,11 @@
 """The topology of buses and lines."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
 from grid.arrays import Floats
-from grid.site import Site
+from grid.site import Line, Site
 
 
 def islands(site: Site, lines_out: Collection[str] = ()) -> list[tuple[str, ...]]:
@@ -20,6 +20,30 @@ def islands(site: Site, lines_out: Collection[str] = ()) -> list[tuple[str, ...]
     for bus in site.electric_buses:
         members.setdefault(id(group[bus]), []).append(bus)
     return [tuple(buses) for buses in members.values()]
+
+
+def loops(lines: Mapping[str, Line]) -> list[dict[str, int]]:
+    """A set of independent loops. Each gives its lines, with +1 for those that it passes in their own direction."""
+    neighbours: dict[str, list[tuple[str, str, int]]] = {}
+    for name, line in lines.items():
+        neighbours.setdefault(line.from_bus, []).append((line.to_bus, name, 1))
+        neighbours.setdefault(line.to_bus, []).append((line.from_bus, name, -1))
+    paths: dict[str, dict[str, int]] = {}  # from a root to each bus, breadth first so that the loops are short
+    for root in neighbours:
+        queue = [] if root in paths else [root]
+        paths.setdefault(root, {})
+        for bus in queue:
+            for other, name, way in neighbours[bus]:
+                if other not in paths:
+                    paths[other] = paths[bus] | {name: way}
+                    queue.append(other)
+    found = []
+    for name, line in lines.items():
+        there, back = paths[line.from_bus], paths[line.to_bus]
+        if name not in there and name not in back:
+            loop = {other: there.get(other, 0) - back.get(other, 0) for other in there | back}
+            found.append({name: 1} | {other: way for other, way in loop.items() if way})
+    return found
 
 
 def incidence(site: Site, buses: Sequence[str]) -> Floats:

@@ -26,6 +26,8 @@ class Measurement:
     level_kwh: float | None = None
     stale: bool = False
     """The readings that control needs are old or missing."""
+    held_kw: float | None = None
+    """The power that the asset stays at, if it does not take its setpoints."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,8 @@ class AssetState:
     """None on a store whose level is unknown: it then rests."""
     stale: bool = False
     """No reserve is counted on an asset whose readings are stale."""
+    held_kw: float | None = None
+    """The power that the asset stays at, with no reserve, if it does not take its setpoints."""
     on_for_s: tuple[float, ...] = ()
     """How long each running machine has run. Those not listed are free to stop."""
     off_for_s: tuple[float, ...] = ()

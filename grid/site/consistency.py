@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from grid.errors import InputError
 from grid.site.assets import Converter, Storage
 from grid.site.section import choose_from
+from grid.site.weather import check_weather
 from grid.units import format_duration
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ def check_site(site: "Site") -> None:
     if not site.electric_buses:
         raise InputError("buses", "none carries electricity", "add one, as in {main: electricity}")
     _check_connections(site)
+    check_weather(site)
     _check_lines(site)
     _check_reservoirs(site)
     _check_delays(site)

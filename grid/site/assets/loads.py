@@ -32,7 +32,7 @@ class Load(Asset):
     forecast: Forecasting | None = None
     """How the demand is forecast."""
     hidden_pv: HiddenPv | None = None
-    """Unmetered PV behind this load's meter."""
+    """The pv asset that stands for unmetered plants behind this meter. Its power is added to `series`."""
 
 
 class Dump(Asset):

@@ -1,0 +1,40 @@
+"""A connection to a larger grid."""
+
+from grid.site import Connection, signal_key
+from grid.state import AssetState
+from optimizer.milp import prices
+from optimizer.milp.assets.base import AssetModel
+from optimizer.milp.frame import Inputs
+
+
+class ConnectionModel(AssetModel[Connection]):
+    takes_power = True
+
+    def build(self) -> None:
+        """P = import - export, never both; the peak of the month is at least every import."""
+        frame = self.frame
+        self._import_max_kw, self._export_max_kw, self._peak_kw = (frame.parameter(1) for _ in range(3))
+        self._import_price, self._export_price = frame.parameter(), frame.parameter()
+        import_kw, export_kw = frame.variable(high=self._import_max_kw), frame.variable(high=self._export_max_kw)
+        frame.program.exclude(import_kw, export_kw, frame.periods.near)
+        self.power_kw = import_kw - export_kw
+        if self.gives_reserve:
+            self.up_kw, self.down_kw = self._import_max_kw - self.power_kw, self._export_max_kw + self.power_kw
+        frame.pay_per_hour(import_kw * self._import_price - export_kw * self._export_price)
+        frame.penalise(2 * import_kw - export_kw, prices.TIE_BREAK)  # at equal prices, neither curtail nor trade
+        if self.asset.demand_charge_per_kw:
+            peak_kw = frame.variable(low=self._peak_kw, size=1)
+            frame.require(import_kw <= peak_kw)
+            frame.pay(peak_kw * self.asset.demand_charge_per_kw)
+
+    def load(self, now: AssetState, inputs: Inputs) -> None:
+        self._import_max_kw.set(self.asset.import_limit_kw * now.available)
+        self._export_max_kw.set(self.frame.site.export_max_kw(self.asset) * now.available)
+        self._peak_kw.set(now.peak_import_kw)
+        import_price = inputs.values[signal_key(self.name, "import_price")]
+        export_price = inputs.values[signal_key(self.name, "export_price")].copy()
+        # Far periods could import and export at once, and would if that paid.
+        far = slice(self.frame.periods.near, None)
+        export_price[far] = export_price[far].clip(max=import_price[far])
+        self._import_price.set(import_price)
+        self._export_price.set(export_price)

@@ -1,0 +1,66 @@
+"""Buses and lines."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from grid.network import loops
+from grid.site import Connection, Storage
+from optimizer.linear import Linear, total
+from optimizer.milp import prices
+from optimizer.milp.assets import Models
+from optimizer.milp.assets.base import ZERO
+from optimizer.milp.frame import Frame
+
+
+class Flows:
+    """One state of the lines: each flow within its limit and, with reactances, no angle left around any loop."""
+
+    def __init__(self, frame: Frame, size: int, lines_out: Collection[str]) -> None:
+        site = frame.site
+        lines = {name: line for name, line in site.lines.items() if name not in lines_out}
+        self.flow_kw = {name: frame.variable(-line.limit_kw, line.limit_kw, size) for name, line in lines.items()}
+        leaving: dict[str, list[Linear]] = {bus: [] for bus in site.buses}
+        for name, line in lines.items():
+            leaving[line.from_bus].append(self.flow_kw[name])
+            leaving[line.to_bus].append(-self.flow_kw[name])
+        self.outflow_kw = {bus: total(flows_kw) for bus, flows_kw in leaving.items()}
+        if site.has_reactances:
+            for loop in loops(lines):
+                drops = (self.flow_kw[name] * (way * (lines[name].reactance or 0.0)) for name, way in loop.items())
+                frame.require(total(drops).equals(0.0))
+
+
+def balance_buses(frame: Frame, models: Models, flows: Flows) -> dict[str, Linear]:
+    """At each bus, all power in equals the flow out. Returns the surplus that nothing can take, by bus."""
+    entering: dict[str, list[Linear]] = {bus: [] for bus in frame.site.buses}
+    for model in models.values():
+        for bus, power_kw in ((model.asset.bus, model.power_kw), *model.flows_kw.items()):
+            entering[bus].append(power_kw)
+    surplus_kw = {}
+    for bus, powers_kw in entering.items():
+        surplus_kw[bus] = frame.imbalance(prices.SURPLUS) if powers_kw else ZERO
+        lacking_kw = _later_lack(frame, models, bus)
+        frame.require((total(powers_kw) + lacking_kw).equals(flows.outflow_kw[bus] + surplus_kw[bus]))
+        _back_fuel(frame, models, bus, lacking_kw)
+    return surplus_kw
+
+
+def _later_lack(frame: Frame, models: Models, bus: str) -> Linear:
+    """A machine bound to run may find nothing to draw on later. That must not cost the first step its plan."""
+    drawn_on = (
+        m.flows_kw.get(bus) is not None or (m.takes_power and m.asset.bus == bus) for m in models.values() if m.switched
+    )
+    if frame.size == 1 or not any(drawn_on):
+        return ZERO
+    lacking_kw = frame.variable(high=np.where(np.arange(frame.size) == 0, 0.0, np.inf))
+    frame.penalise(lacking_kw, 40 * prices.SHED)
+    return lacking_kw
+
+
+def _back_fuel(frame: Frame, models: Models, bus: str, lacking_kw: Linear) -> None:
+    """What the bus's stores and connections can give covers what the machines on it may call for."""
+    calls_kw = [m.fuel_call_kw for m in models.values() if m.asset.other_buses.get("input") == bus]
+    suppliers = [m for m in models.values() if m.asset.bus == bus and isinstance(m.asset, Storage | Connection)]
+    if suppliers and any(call_kw is not ZERO for call_kw in calls_kw):
+        frame.require(total(calls_kw) <= total(m.power_kw + m.up_kw for m in suppliers) + lacking_kw)
