@@ -42,8 +42,8 @@ class Governor:
         return self._forms_grid and self.machine.running > 0
 
     @property
-    def rotates(self) -> bool:
-        return self._inertia > 0 and self.machine.running > 0
+    def has_mass(self) -> bool:
+        return self.machine.running > 0 and (self._inertia > 0 or isinstance(self.machine.asset, Connection))
 
     def begin_tick(self, at_rest: bool, inverters_form: bool) -> None:
         """Take the port's new offer. A trip acts at once; `at_rest` puts the machine where its order leads."""

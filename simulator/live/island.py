@@ -71,7 +71,7 @@ class Island:
         for load in self.loads:
             self._demand_kw[load], load.jolt_share = -load.model.port.start_kw, 1.0
         demand_kw = sum(self._demand_kw.values())
-        inverters_form = not any(governor.rotates for governor in self.governors)
+        inverters_form = not any(governor.has_mass for governor in self.governors)
         for governor in self.governors:
             governor.begin_tick(at_rest, inverters_form)
         served_before = self._served[self.blocks_out]
@@ -113,6 +113,7 @@ class Island:
             if inertia and self.offset_hz < HIGHEST_HZ:
                 # A long implicit step would jump over a dip, so the step is short while power is missing or on its way.
                 unsettled_kw = abs(sum(governor.output_kw for governor in self.governors) - load_kw)
+                unsettled_kw += sum(abs(g.target_kw(self.offset_hz) - g.output_kw) for g in self.governors)
                 step_s = min(step_s, max(STEP_HZ * inertia / (unsettled_kw + 1e-9), SHORTEST_STEP_S))
             step_s = min(step_s, duration_s - time_s)
             share = (time_s + step_s) / duration_s

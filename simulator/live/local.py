@@ -20,12 +20,13 @@ def run_island(island: Island) -> None:
     """Start and stop generators by the load, and set the powers that balance the island at nominal frequency."""
     machines = [governor.machine for governor in island.governors]
     load_kw = -sum(load.order().power_kw for load in island.loads)
+    others_kw = -sum(machine.power_kw for machine in machines if _runs_by_itself(machine))
+    machines = [machine for machine in machines if not _runs_by_itself(machine)]
     weather_kw = sum(machine.available_kw for machine in machines if isinstance(machine, Limited))
-    takers_kw = -sum(min(machine.power_kw, 0.0) for machine in machines if _runs_by_itself(machine))
-    _commit(machines, load_kw * (1 + LOAD_MARGIN) + takers_kw - weather_kw * (1 - WEATHER_MARGIN))
-    ports = {machine: _offer(machine) for machine in machines if not _runs_by_itself(machine)}
+    _commit(machines, load_kw * (1 + LOAD_MARGIN) + others_kw - weather_kw * (1 - WEATHER_MARGIN))
+    ports = {machine: _offer(machine) for machine in machines}
     demand = Port("")
-    demand.hold(-load_kw * island.next_served - takers_kw)
+    demand.hold(-load_kw * island.next_served - others_kw)
     balance([demand, *ports.values()])
     for machine, port in ports.items():
         if isinstance(machine, Limited):
@@ -49,6 +50,8 @@ def run_thermostats(machines: Sequence[Machine]) -> None:
 
 
 def _runs_by_itself(machine: Machine) -> bool:
+    if machine.measured_kw is not None:
+        return True
     if isinstance(machine, Switched):
         return machine.asset.sign < 0
     return not isinstance(machine.asset, Storage | Connection | Dump | Renewable)
@@ -75,7 +78,7 @@ def _firm_kw(machines: Sequence[Machine], least_fill: float) -> float:
 
 
 def _commit(machines: Sequence[Machine], needed_kw: float) -> None:
-    generators = [m for m in machines if isinstance(m, Switched) and m.asset.sign > 0 and m.rating_kw]
+    generators = [m for m in machines if isinstance(m, Switched) and m.rating_kw]
     generators.sort(key=lambda m: m.asset.cost_per_h(1, m.rating_kw) / m.rating_kw)
     for generator in generators:
         if not generator.working or (generator.refuses and not generator.on):

@@ -63,6 +63,8 @@ class Machine(Breakable):
         self.asset = model.asset
         self.rating_kw = size * self.asset.rating_kw
         self.power_kw = 0.0
+        self.measured_kw: float | None = None
+        """The power of the real machine that this one stands in for."""
         self.jolt_share = 1.0
         """The share of its power that is left after the trips since the last tick."""
         self.ranges = self._ranges()
@@ -111,7 +113,7 @@ class Machine(Breakable):
         super().age(duration_s)
         for point, left_s in list(self._expiries_s.items()):
             self._expiries_s[point] = left_s - duration_s
-            if left_s < 0:
+            if left_s < duration_s:
                 self.command(point, None, None)
 
     def order(self) -> Order:
@@ -150,6 +152,8 @@ class Switched(Machine):
 
     @property
     def running(self) -> int:
+        if self.measured_kw is not None:
+            return int(self.measured_kw != 0)
         return self.working if self.on else 0
 
     def trip(self, repair_s: float | None = None, machines: int | None = None) -> None:

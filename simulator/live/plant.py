@@ -79,6 +79,15 @@ class LivePlant:
         """At an electric bus, by default the first. Zero in a blackout."""
         return self._island_of[bus or self.site.electric_buses[0]].frequency_hz
 
+    def largest_kw(self, key: DeviceKey) -> float:
+        """More than the device will ever report, for the choice of a scale factor."""
+        if key in self._lines:
+            return 2 * self.site.lines[key.asset].limit_kw
+        machine = self._machines[key]
+        if isinstance(machine.asset, Load):
+            return 4 * float(abs(self.series.values[key.asset]).max())
+        return 2 * max(abs(kw) for ends in machine.ranges.values() for kw in ends)
+
     def advance(self, duration_s: float) -> None:
         """Let time pass. Any duration is stable."""
         ticks = math.ceil(duration_s / LONGEST_TICK_S)
@@ -109,6 +118,10 @@ class LivePlant:
         if key in self._machines:
             for point, value in values.items():
                 self._machines[key].command(point, value, expires_s)
+
+    def measure(self, key: DeviceKey, power_kw: float) -> None:
+        """Hold a machine at the power that its real counterpart has."""
+        self._machines[key].measured_kw = power_kw
 
     def trip(self, name: str, machine: int = 0, repair_s: float | None = None) -> None:
         """Fail a machine or line now. It is repaired after `repair_s`, by default its `mttr`."""
@@ -160,6 +173,9 @@ class LivePlant:
             values[name] = max(values[name] + change_kw, 0.0)
         machines = list(self._machines.values())
         for machine in machines:
+            if machine.measured_kw is not None and isinstance(machine.asset, Load):
+                values[machine.key.asset] = -machine.measured_kw
+        for machine in machines:
             if isinstance(machine, Limited):
                 machine.see(values[machine.key.asset])
         network = self._system.network(frozenset(key.asset for key, line in self._lines.items() if not line.working))
@@ -169,6 +185,9 @@ class LivePlant:
 
         span = Span(self.time - timedelta(seconds=duration_s), max(duration_s, 1e-6), values)
         self._system.offer([machine.order() for machine in machines], span)
+        for machine in machines:
+            if machine.measured_kw is not None:
+                machine.model.port.hold(machine.measured_kw)
         for island in self._islands.values():
             island.run(duration_s or LONGEST_TICK_S, at_rest=not duration_s)
         self._flows_kw = self._system.balance(network, {}).lines_kw

@@ -121,6 +121,8 @@ class _Program:
         from ortools.linear_solver import pywraplp
 
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
+        # Presolve gains nothing on so small an LP, and gives up on bounds that are only rounding errors wide.
+        solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
         self._balances = {bus: solver.Constraint(-kw, -kw) for bus, kw in fixed_kw.items()}
         self._flows = {}
         lines = network._lines
