@@ -12,16 +12,17 @@ from grid.forecasts import Forecast
 from grid.plan import Plan
 from grid.site import Site
 from optimizer.stability.copper import copper_plate
-from optimizer.stability.errors import thinned
+from optimizer.stability.network import NetworkJudge, NetworkStates
 from optimizer.stability.outages import Outages, outage_states
 from optimizer.stability.ranges import Ranges, electric_assets, ranges_of
-from optimizer.stability.result import Risk, Stability
+from optimizer.stability.result import Z_95, Risk, Stability
 
-Z_95 = 1.96
-ROUNDING = 1e-12
-RARE = 2e-5  # the rarest states, up to this probability in all, meet only a few of the error samples
+ROUNDING = 1e-10
+RARE = 1e-5  # the rarest states, up to this probability in all, meet only a few of the error samples
 MIN_SAMPLES = 16
-MAX_CELLS = 1_000_000  # states times samples in one stratum
+MAX_CELLS = 2_000_000  # states times samples times buses in one stratum
+STATES_ON_ONE_BUS = (2000, 20_000)  # the most that are listed, and drawn
+STATES_ON_NETWORK = (1000, 2000)
 CACHED_COMMITMENTS = 128
 MAX_RISKS = 500
 
@@ -33,6 +34,7 @@ class _Stratum:
     rows: slice
     lost_share: csr_array
     samples: int
+    on_network: NetworkStates | None
 
 
 @dataclass
@@ -41,8 +43,21 @@ class _Commitment:
 
     outages: Outages
     lost: list[tuple[str, ...]]
+    lines_out: frozenset[str]
     strata: dict[int, list[_Stratum]] = field(default_factory=dict)
     """By the number of error samples."""
+
+
+@dataclass
+class _Findings:
+    """What the strata add up to."""
+
+    by_state: Floats
+    """Given each state: the chances of `up`, `down` and `congestion`, and the unserved kW."""
+    error_std: float = 0.0
+    """Of the risk, from having only samples of the errors. The strata share them, so their deviations add."""
+    draw_probability: float = 0.0
+    """The most that one draw of any kind stands for."""
 
 
 class StabilityCheck:
@@ -56,51 +71,59 @@ class StabilityCheck:
         self._names = [*self._rows, *site.lines]
         units = [*(site.assets[name] for name in self._rows), *site.lines.values()]
         self._chances = np.array([unit.failure_probability(site.step_s) for unit in units])
+        self._network = NetworkJudge(site, self._offset) if len(site.electric_buses) > 1 else None
         self._commitment = lru_cache(CACHED_COMMITMENTS)(self._new_commitment)
 
     def assess(self, plan: Plan, forecast: Forecast, lines_out: frozenset[str] = frozenset()) -> Stability:
         """The probability that the plan's reserve can balance every electric bus in this step."""
         ranges = ranges_of(self._site, self._rows, plan, forecast)
         commitment = self._commitment(ranges.running, frozenset(lines_out))
-        outages = commitment.outages
-        by_state = np.zeros((4, len(outages.states)))  # given each state: up, down, congestion, unserved kW
-        error_std = 0.0
+        found = _Findings(np.zeros((4, len(commitment.lost))))
         for stratum in self._strata(commitment, len(ranges.weights)):
-            seen = ranges
-            if stratum.samples < len(ranges.weights):
-                seen = ranges.of_samples(*thinned(ranges.weights, stratum.samples, self._offset))
-            up, down, unserved_kw = copper_plate(stratum.lost_share, seen)
-            for row, cells in ((0, up), (1, down), (3, unserved_kw)):
-                by_state[row, stratum.rows] = cells @ seen.weights
-            if len(seen.weights) > 1:
-                by_sample = outages.probability[stratum.rows] @ (up + down)
-                error_std += float(np.linalg.norm(seen.weights * (by_sample - by_sample @ seen.weights)))
-        return self._summary(commitment, by_state, error_std**2, _tail_weight(ranges))
+            self._judge(stratum, commitment.outages.probability[stratum.rows], ranges, found)
+        found.draw_probability = max(found.draw_probability, commitment.outages.draw_probability, _tail_weight(ranges))
+        return self._summary(commitment, found)
+
+    def _judge(self, stratum: _Stratum, probability: Floats, ranges: Ranges, found: _Findings) -> None:
+        if stratum.samples < len(ranges.weights):
+            ranges = ranges.thinned(stratum.samples, self._offset)
+            found.draw_probability += float(probability.sum()) / stratum.samples
+        up, down, unserved_kw = copper = copper_plate(stratum.lost_share, ranges)
+        by_state, unstable = found.by_state[:, stratum.rows], up + down
+        if self._network and stratum.on_network:
+            congested, unserved_kw, doubt = self._network.congestion(stratum.on_network, probability, ranges, copper)
+            by_state[2] = congested @ ranges.weights
+            unstable += congested
+            found.draw_probability += doubt
+        by_state[0], by_state[1], by_state[3] = up @ ranges.weights, down @ ranges.weights, unserved_kw @ ranges.weights
+        if len(ranges.weights) > 1:
+            by_sample = probability @ unstable
+            found.error_std += float(np.linalg.norm(ranges.weights * (by_sample - by_sample @ ranges.weights)))
 
     def _new_commitment(self, running: tuple[int, ...], lines_out: frozenset[str]) -> _Commitment:
         counts = np.array([*running, *(name not in lines_out for name in self._site.lines)], dtype=np.int64)
-        outages = outage_states(counts, self._chances, self._seed)
+        budget = STATES_ON_NETWORK if self._network else STATES_ON_ONE_BUS
+        outages = outage_states(counts, self._chances, self._seed, *budget)
         lost = [tuple(self._names[unit] for unit, count in state for _ in range(count)) for state in outages.states]
-        return _Commitment(outages, lost)
+        return _Commitment(outages, lost, lines_out)
 
     def _strata(self, commitment: _Commitment, samples: int) -> list[_Stratum]:
         if samples not in commitment.strata:
-            outages = commitment.outages
-            commitment.strata = {
-                samples: [
-                    _Stratum(rows, outages.lost_share[rows, : len(self._rows)], count)
-                    for rows, count in _allocation(outages.probability, samples, MAX_CELLS)
-                ]
-            }
+            outages, strata = commitment.outages, []
+            for rows, count in _allocation(outages.probability, samples, MAX_CELLS // len(self._site.electric_buses)):
+                lost_share = outages.lost_share[rows]
+                on_network = self._network.arrange(lost_share, commitment.lines_out) if self._network else None
+                strata.append(_Stratum(rows, lost_share[:, : len(self._rows)], count, on_network))
+            commitment.strata = {samples: strata}
         return commitment.strata[samples]
 
-    def _summary(self, commitment: _Commitment, by_state: Floats, variance: float, weight: float) -> Stability:
-        outages = commitment.outages
+    def _summary(self, commitment: _Commitment, found: _Findings) -> Stability:
+        outages, by_state = commitment.outages, found.by_state
         unstable = by_state[0] + by_state[1] + by_state[2]
         totals = unstable * outages.probability
         risk = min(float(totals.sum()), 1.0)
-        least, most = _interval(risk, variance + outages.variance(unstable), max(weight, outages.draw_probability))
-        order = (-totals).argsort(kind="stable")[: min(np.count_nonzero(totals > ROUNDING / 1000), MAX_RISKS)]
+        least, most = _interval(risk, found.error_std**2 + outages.variance(unstable), found.draw_probability)
+        order = (-totals).argsort(kind="stable")[: min(np.count_nonzero(totals > 1e-14), MAX_RISKS)]
         probability = outages.probability[order]
         lost = map(commitment.lost.__getitem__, order.tolist())
         risks = tuple(map(Risk, lost, probability.tolist(), *(by_state[:3, order] * probability).tolist()))
@@ -122,7 +145,7 @@ def _tail_weight(ranges: Ranges) -> float:
     """The weight of the outermost learned samples: errors rarer than that may exist, but were never seen."""
     if len(ranges.weights) == 1:
         return 0.0
-    ends = [(ranges.high_kw.sum(axis=0)), -ranges.low_kw.sum(axis=0)]
+    ends = [ranges.high_kw.sum(axis=0), -ranges.low_kw.sum(axis=0)]
     return max((float(ranges.weights[end.argmin()]) for end in ends if end.min() < end.max()), default=0.0)
 
 

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from grid.arrays import Floats
 from optimizer.stability.ranges import Ranges
 
-FAR_Z = 9.0  # the normal draw is never this far out
+FAR_Z = 7.0  # the normal draw lies further out with a probability of 1e-12
 NO_SWING_KW = 1e-9
 
 

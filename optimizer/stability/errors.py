@@ -107,7 +107,7 @@ class NetError:
 
 
 def net_error(site: Site, forecast: Forecast, buses: Collection[str] | None = None) -> NetError:
-    """The net error on `buses` (default: all electric ones). Curtailable PV and wind count only when they fall short."""
+    """The net error on `buses` (default: all electric ones). Curtailable PV and wind count only their shortfalls."""
     errors = linear_errors(site, forecast)
     buses = site.electric_buses if buses is None else buses
     weights = errors.weights

@@ -44,7 +44,7 @@ class Outages:
         return float(self.draw_probability**2 * spread * count / (count - 1))
 
 
-def outage_states(counts: Ints, chances: Floats, seed: int, max_listed: int = 2000, max_draws: int = 20_000) -> Outages:
+def outage_states(counts: Ints, chances: Floats, seed: int, max_listed: int, max_draws: int) -> Outages:
     """The states of units with `counts` machines, each of which is out with its unit's chance."""
     units = np.flatnonzero((counts > 0) & (chances > 0))
     chances = np.minimum(chances, 1 - 1e-12)  # so that the odds of failing are finite

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Floats
 from grid.forecasts import Forecast
 from grid.plan import Plan, Setpoint
 from grid.site import Load, Site
-from optimizer.stability.errors import linear_errors
+from optimizer.stability.errors import linear_errors, thinned
 
 TOLERANCE_KW = 1e-3
 RELATIVE_TOLERANCE = 1e-6  # a solver's plan balances only so well
@@ -32,7 +32,11 @@ class Ranges:
     tolerance_kw: float
     """An imbalance this small counts as none."""
 
-    def of_samples(self, picked: Ints, weights: Floats) -> "Ranges":
+    def thinned(self, count: int, offset: float) -> "Ranges":
+        """With `count` of the samples, spread evenly from the greatest shortfall to the greatest excess."""
+        order = np.argsort((self.low_kw + self.high_kw).sum(axis=0))
+        places, weights = thinned(self.weights[order], count, offset)
+        picked = order[places]
         return replace(self, low_kw=self.low_kw[:, picked], high_kw=self.high_kw[:, picked], weights=weights)
 
 

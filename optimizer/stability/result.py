@@ -4,6 +4,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
+Z_95 = 1.96
+
 
 class Risk(NamedTuple):
     """One outage state, and what it adds to the chance of an unstable step. All figures are absolute probabilities."""
