@@ -1,19 +1,19 @@
 """The control cycle that the daemon and the replay share. It does no I/O and reads no clock."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
-from forecast.forecaster import Forecaster
-from forecast.stated import stated_forecast
 
 from ems.control.decide import Decider
 from ems.control.decision import Decision
 from ems.control.orders import Orders
 from ems.control.timers import JITTER, Timers
 from ems.inputs import Signals
+from forecast.forecaster import Forecaster
+from forecast.stated import stated_forecast
 from grid.forecasts import Forecast, Timeline
 from grid.site import Connection, Load, Site
 from grid.state import Measurement, Observation, Policy, State
@@ -40,6 +40,7 @@ class Controller:
 
     Steps start at whole multiples of the control step after `origin`. `from_rest` frees the first cycle from start-up
     delays. `foresight` replaces the forecasts; it must be free of gaps and reach a horizon past the last cycle.
+    `on_step` is told the start and the measured means of each completed step, as the forecaster is.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class Controller:
         origin: datetime = EPOCH,
         from_rest: bool = False,
         foresight: Timeline | None = None,
+        on_step: Callable[[datetime, Mapping[str, float]], None] | None = None,
     ) -> None:
         self.site = site
         self.forecaster = Forecaster(site)
@@ -61,6 +63,7 @@ class Controller:
         self._origin = origin
         self._from_rest = from_rest
         self._foresight = foresight
+        self._on_step = on_step
         self._connections = tuple(site.of_kind(Connection))
         self._sums: dict[str, tuple[float, float]] = {}  # in this step: the integral of a value, and the time measured
         self._seen_at: datetime | None = None
@@ -140,6 +143,8 @@ class Controller:
         self._sums.clear()
         self.timers.note_imports(means)
         self._teach(start, means)
+        if self._on_step:
+            self._on_step(start, {name: means[name] for name in self.site.forecast_assets if name in means})
 
     def _teach(self, start: datetime, values_kw: Mapping[str, float]) -> None:
         if self._foresight is None:

@@ -14,5 +14,5 @@ def self_consumption(generated_kwh: float, exported_kwh: float) -> float | None:
 
 
 def capacity_loss(used: float, life: float | None) -> float | None:
-    """The share of a battery's capacity that is lost once `used` of its `life`, in time or cycles, is gone (Eq. 1-2)."""
+    """The share of the capacity that is lost once `used` of its `life`, in time or cycles, is gone (Eq. 1-2)."""
     return END_OF_LIFE_LOSS * used / life if life else None

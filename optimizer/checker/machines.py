@@ -83,8 +83,8 @@ def _unfed(review: Review, machine: Converter, point: Setpoint, running: int, po
         return review.starved(machine.bus, power_kw + point.power_kw)
     if not machine.input or not running:
         return False
-    fuel_kw = machine.safety_factor * running * machine.far_side_kw(power_kw / running)
-    return review.starved(machine.input, fuel_kw + point.flows_kw.get(machine.input, 0.0))
+    more_kw = running * machine.far_side_kw(power_kw / running) + point.flows_kw.get(machine.input, 0.0)
+    return review.starved(machine.input, machine.safety_factor * more_kw)
 
 
 def _check_flows(review: Review, name: str, machine: Converter, point: Setpoint) -> None:

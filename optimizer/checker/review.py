@@ -2,7 +2,7 @@
 
 from grid.forecasts import Forecast
 from grid.plan import Plan
-from grid.site import Connection, Converter, Site, Storage
+from grid.site import Connection, Converter, Renewable, Site, Storage
 from grid.state import State
 
 RELATIVE_TOLERANCE = 1e-5  # ten times what solvers allow themselves
@@ -43,8 +43,8 @@ class Review:
             room_kw = power_kw - low_kw if holds_reserve and power_kw > low_kw else 0.0
             self.within(name, "downward reserve", point.reserve_down_kw, 0.0, room_kw)
 
-    def supply_kw(self, bus: str) -> float:
-        """What the stores and grid connections of `bus` can give throughout this step."""
+    def supply_kw(self, bus: str, firm: bool = False) -> float:
+        """What the stores and connections of `bus` can give in this step; if `firm`, after caps, leaks and margins."""
         total_kw, left_kwh = 0.0, dict[str, float]()
         for name, asset in self.site.assets.items():
             available = self.state.assets[name].available
@@ -53,25 +53,33 @@ class Review:
             elif asset.bus == bus and isinstance(asset, Storage):
                 owner = asset.reservoir or name
                 store, level_kwh = self.store(owner), self.state.assets[owner].level_kwh or 0.0
+                each_kw, kw_per_kwh = asset.discharge_kw, asset.discharge_efficiency / self.site.step_h
+                if firm:
+                    each_kw = each_kw if asset.cap_kw is None else min(each_kw, asset.cap_kw)
+                    level_kwh *= store.kept_share(self.site.step_s)
+                    kw_per_kwh /= asset.safety_factor
                 usable_kwh = left_kwh.get(owner, max(0.0, level_kwh - store.min_level * store.capacity_kwh))
-                kw_per_kwh = asset.discharge_efficiency / self.site.step_h
-                given_kw = min(available * asset.discharge_kw, usable_kwh * kw_per_kwh)
+                given_kw = min(available * each_kw, usable_kwh * kw_per_kwh)
                 left_kwh[owner] = usable_kwh - given_kw / kw_per_kwh
                 total_kw += given_kw
         return total_kw
 
     def starved(self, bus: str, missing_kw: float) -> bool:
         """Whether the sources at `bus` lack a further `missing_kw`. No timer can hold a machine that nothing feeds."""
-        spare_kw = self.supply_kw(bus)
+        spare_kw = self.supply_kw(bus, firm=True)
         for name, asset in self.site.assets.items():
             point = self.plan.setpoints[name]
-            if asset.bus == bus and isinstance(asset, Storage | Connection):
-                spare_kw -= point.power_kw + point.reserve_up_kw
-            elif asset.bus == bus and isinstance(asset, Converter) and asset.sign > 0 and not asset.input:
-                spare_kw += max(0.0, point.running * asset.setpoint_max_kw - point.power_kw - point.reserve_up_kw)
-            elif asset.bus == bus and asset.type in ("pv", "wind"):
+            if isinstance(asset, Converter) and asset.input == bus:
+                spare_kw += (asset.safety_factor - 1) * point.flows_kw.get(bus, 0.0)
+            elif asset.bus != bus:
+                continue
+            elif isinstance(asset, Storage | Connection):
+                spare_kw -= max(0.0, point.power_kw)
+            elif isinstance(asset, Converter) and not (asset.other_buses or asset.ramp_kw_per_s):
+                spare_kw += point.running * asset.setpoint_max_kw - point.power_kw
+            elif isinstance(asset, Renewable):
                 spare_kw += point.withheld_kw
-        return spare_kw < missing_kw - self.tolerance_kw
+        return spare_kw < missing_kw + self.tolerance_kw
 
     def store(self, name: str) -> Storage:
         store = self.site.assets[name]
