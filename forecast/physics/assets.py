@@ -23,12 +23,12 @@ CLEAR_SKY_AIR_C = 15.0
 
 def available_kw(site: Site, name: str, start: datetime, step_s: float, steps: int) -> Floats:
     """The mean power that all machines of an asset with `weather` could give in each step. NaN is a gap."""
-    from grid.tables import read_series
+    from grid.tables import read_all
 
     asset = site.assets[name]
     if not isinstance(asset, Pv | Wind) or asset.weather is None:
         raise ValueError(f"{name} has no weather")
-    samples = [read_series(series, site.timezone) for series in asset.weather.series]
+    samples = read_all(asset.weather.series, site.timezone)
     parts = _parts(step_s, samples[0].step_s)
     # A margin lets the smoothing settle and holds whole rows of a coarse table, so that any window gives the same.
     margin = math.ceil((samples[0].step_s + 10 * (asset.weather.lag_s or HOUR_S / 6)) / step_s)

@@ -1,0 +1,60 @@
+"""Loads from a record, or from a daily shape. Powers are in kW."""
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.units import DAY_S, HOUR_S, YEAR_S
+from simulator.synthetic.chance import red_noise
+from simulator.synthetic.columns import DailyLoad, Demand
+from simulator.synthetic.timebase import Timebase, Track
+
+SATURDAY = 5
+
+
+def load_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats:
+    """Itschner's stochastic Fourier series: each harmonic of the day varies as it does among the measured days."""
+    dates, days = record.whole_days()
+    per_day = days.shape[1]
+    spectra = np.fft.rfft(days, axis=1) / per_day
+    samples = np.arange(len(base.dates) * per_day)
+    load = _level(spectra[:, 0].real, np.asarray(dates.day_of_week), base, (samples + 0.5) / per_day, rng)
+    for harmonic in range(1, spectra.shape[1]):
+        turns = harmonic * samples / per_day
+        # The highest harmonic of an even number of samples has no mirror image in the spectrum.
+        twice = 1 if 2 * harmonic == per_day else 2
+        for measured, phase in ((spectra[:, harmonic].real, 0.25), (-spectra[:, harmonic].imag, 0.0)):
+            # A weight is redrawn once a period, where its wave crosses zero, so the load never jumps.
+            period = (turns + phase).astype(np.int64)
+            weights = rng.normal(measured.mean(), measured.std(), period[-1] + 1)
+            load += twice * weights[period] * np.sin(2 * np.pi * (turns + phase))
+    return base.means(np.maximum(load, 0), record.base.step_s, on_clock=True)
+
+
+def _level(means: Floats, weekdays: Floats, base: Timebase, at_days: Floats, rng: np.random.Generator) -> Floats:
+    """A day's mean is drawn like those of its weekday; a spline joins the days through nodes at 06:00 and 18:00."""
+    from scipy.interpolate import PchipInterpolator
+
+    alike = [means[weekdays == day] if (weekdays == day).sum() > 1 else means for day in range(7)]
+    centres, spreads = np.array([(group.mean(), group.std()) for group in alike])[base.dates.day_of_week].T
+    nodes = np.repeat(rng.normal(centres, spreads), 2)
+    node_days = 0.25 + 0.5 * np.arange(len(nodes))
+    return np.asarray(PchipInterpolator(node_days, nodes)(np.clip(at_days, node_days[0], node_days[-1])))
+
+
+def daily_load(column: DailyLoad, base: Timebase, rng: np.random.Generator) -> Floats:
+    middles_s = base.clock_s + base.step_s / 2
+    shape = np.interp(middles_s, list(column.shape), list(column.shape.values()), period=DAY_S)
+    by_day = np.where(base.dates.day_of_week >= SATURDAY, column.weekend, 1.0)
+    # The factor passes from one day's to the next in the four hours around midnight.
+    knots_s = (np.arange(len(by_day))[:, None] * DAY_S + [2 * HOUR_S, DAY_S - 2 * HOUR_S]).ravel()
+    present = rng.random(len(by_day)) < column.share_of_days
+    return np.asarray(shape * np.interp(middles_s, knots_s, np.repeat(by_day * present, 2)))
+
+
+def finish(column: Demand, load: Floats, base: Timebase, rng: np.random.Generator) -> Floats:
+    """Add seasons and noise, and scale to the yearly energy: the stated one, or else that of the profile."""
+    seasonal = load * base.seasonal(column.months)
+    swings = np.exp(column.noise * red_noise(base.steps, column.noise_time_s / base.step_s, rng))
+    mean_kw = seasonal.mean() if column.energy_kwh is None else column.energy_kwh / (YEAR_S / HOUR_S)
+    noisy = seasonal * swings
+    return np.asarray(noisy * mean_kw / noisy.mean()) if noisy.any() else noisy
