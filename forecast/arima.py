@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forecast.patterns import LASTING
 from grid.arrays import Floats
 
-TODAY = 5
 ORDERS = ((1, 1), (2, 1), (3, 0), (6, 0))
 MIN_READINGS = 100
 LONGEST_SKIP = 400  # steps without a reading, after which the last one is forgotten
@@ -63,15 +63,13 @@ class Recursion:
         return shifted
 
 
-def fit_model(values: Floats, parts: Floats, start: Model, day_steps: int, with_arma: bool) -> Model:
+def fit_model(values: Floats, parts: Floats, start: Model, with_arma: bool) -> Model:
     """Fit to `values` (NaN in a hole) and `parts` (a row for each step). Without `with_arma`, the errors are AR(1)."""
     known = np.isfinite(values)
     pairs = known[1:] & known[:-1]
     if pairs.sum() < MIN_READINGS:
         return start
-    stale = parts.copy()
-    stale[day_steps // 2 :, TODAY] = parts[: len(parts) - day_steps // 2, TODAY]
-    far = near = _regress(values[known], stale[known], start.far)
+    far = near = _regress(values[known], parts[known] * LASTING, start.far)
     for _ in range(3):  # Cochrane and Orcutt's iteration
         residuals = values - parts @ near
         before, after = residuals[:-1][pairs], residuals[1:][pairs]

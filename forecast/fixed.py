@@ -7,18 +7,17 @@ from typing import Protocol
 import numpy as np
 
 from forecast.laws import NORMAL, PROBABILITIES, Law
+from forecast.physics.wind import curve_share
+from forecast.priors import top_kw, within
 from grid.arrays import Floats
 from grid.errors import InputError
-from grid.site import Load, Pv, Renewable, Site
+from grid.site import Load, Pv, Site, Wind
+from grid.site.weather import Turbine
 
 KROGGEL_LOAD_ERROR = 0.05  # Eq. 110
 STANDARD_IRRADIANCE = 1000.0
-MIN_CHANGES = 100
-
-
-def top_kw(asset: Load | Renewable) -> float:
-    """The most that a series can be."""
-    return math.inf if isinstance(asset, Load) else asset.count * asset.rated_kw
+MIN_CHANGES = 30
+MAX_STEPS = 1_000_000
 
 
 class FixedLaw(Protocol):
@@ -42,7 +41,7 @@ class NormalShare:
     standard: Law = NORMAL
 
     def samples_kw(self, draws: Floats, forecast_kw: float) -> Floats:
-        return _within(draws * (self.share * forecast_kw), forecast_kw, self.top_kw)
+        return within(draws * (self.share * forecast_kw), forecast_kw, self.top_kw)
 
     def std_kw(self, forecasts_kw: Floats) -> Floats:
         return self.share * np.abs(forecasts_kw)
@@ -57,7 +56,7 @@ class IrradianceChanges:
     top_kw: float
 
     def samples_kw(self, draws: Floats, forecast_kw: float) -> Floats:
-        return _within(draws * (self.top_kw / STANDARD_IRRADIANCE * (forecast_kw > 0)), forecast_kw, self.top_kw)
+        return within(draws * (self.top_kw / STANDARD_IRRADIANCE * (forecast_kw > 0)), forecast_kw, self.top_kw)
 
     def std_kw(self, forecasts_kw: Floats) -> Floats:
         return np.asarray(self.std * self.top_kw / STANDARD_IRRADIANCE * (forecasts_kw > 0))
@@ -100,13 +99,27 @@ def fixed_law(site: Site, name: str) -> FixedLaw | None:
         return NormalShare(KROGGEL_LOAD_ERROR, math.inf)
     if isinstance(asset, Pv):
         return _irradiance_changes(site, name, asset)
-    speeds = np.linspace(3.0, 12.0, 37)
-    return WindChanges(speeds, top_kw(asset) * (speeds**3 - 3.0**3) / (12.0**3 - 3.0**3), _wind_changes())
+    turbine = (
+        asset.weather if isinstance(asset, Wind) and asset.weather else Turbine.model_validate({"hub_height": "50 m"})
+    )
+    speeds = np.arange(0.0, turbine.cut_out_m_per_s, 0.1)
+    curve_kw = top_kw(asset) * np.maximum.accumulate(curve_share(turbine, speeds))
+    rising = slice(max(int(np.argmax(curve_kw > 0)) - 1, 0), int(np.argmax(curve_kw)) + 1)
+    return WindChanges(speeds[rising], curve_kw[rising], _wind_changes())
 
 
 def _irradiance_changes(site: Site, name: str, asset: Pv) -> IrradianceChanges:
-    raise NotImplementedError
+    from grid.tables import read_series
 
-
-def _within(errors_kw: Floats, forecast_kw: float, top_kw: float) -> Floats:
-    return np.minimum(np.maximum(errors_kw, -max(forecast_kw, 0.0)), max(top_kw - forecast_kw, 0.0))
+    place = f"assets.{name}.forecast.irradiance"
+    series = (asset.forecast and asset.forecast.irradiance) or (asset.weather and asset.weather.irradiance)
+    if not series:
+        fix = "add measured irradiance, as in irradiance: {file: sun.csv, column: ghi, unit: W/m2}"
+        raise InputError(place, "Kroggel's law for PV needs it", fix)
+    table = read_series(series, site.timezone)
+    steps = min(int((table.end - table.start).total_seconds() / site.step_s), MAX_STEPS)
+    light = table.resample(table.start, site.step_s, steps)
+    changes = np.diff(light)[np.minimum(light[1:], light[:-1]) > 0]
+    if len(changes) < MIN_CHANGES:
+        raise InputError(place, f"it has only {len(changes)} steps of daylight", f"give at least {MIN_CHANGES}")
+    return IrradianceChanges(Law.of(changes), float(changes.std()), top_kw(asset))

@@ -10,6 +10,7 @@ import numpy as np
 from forecast.calendar import Calendar
 from forecast.external import intervals
 from forecast.past import Fit, Lesson, fit
+from forecast.priors import first_guesses_kw
 from forecast.stated import stated_errors
 from forecast.track import Track
 from grid.arrays import Floats
@@ -29,7 +30,7 @@ class Forecaster:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._calendar = Calendar(site)
-        self._tracks = {name: Track(site, name, self._calendar) for name in site.forecast_assets}
+        self._tracks = {name: Track(site, name, self._calendar, kw) for name, kw in first_guesses_kw(site).items()}
         self._stated = stated_errors(site, learned=True)
         self._joint = self._stated.joint
         self._index: int | None = None
@@ -80,10 +81,7 @@ class Forecaster:
                 else:
                     normal_kw[name] = float(step_error_kw[name][0])
                 continue
-            up_kw, down_kw = track.spread_kw(made)
-            standard, first_kw = self._joint.samples[name], made.values_kw[0]
-            errors_kw = standard * np.where(standard > 0, up_kw, down_kw)
-            samples_kw[name] = np.minimum(np.maximum(errors_kw, -first_kw), track.top_kw - first_kw)
+            samples_kw[name] = track.errors_kw(made, self._joint.samples[name])
             step_error_kw[name] = track.step_error_kw(made)
             step_error_kw[name][0] = math.sqrt(samples_kw[name] ** 2 @ self._joint.weights)
         return Forecast(values, Errors(samples_kw, self._joint.weights, normal_kw), step_error_kw, bands_kw, notes)
@@ -118,7 +116,6 @@ class Forecaster:
             name: Lesson(
                 track.past.rows(),
                 track.first_model,
-                round(86400 / self._site.step_s),
                 margins.get(name),
                 name not in laws,
             )

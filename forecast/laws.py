@@ -62,6 +62,7 @@ def _student_4() -> Floats:
 
 
 NORMAL = Law(np.array([NormalDist().inv_cdf(probability) for probability in PROBABILITIES]))
+NORMAL_90 = 1.645  # half the width of the central 90 %
 CAUTIOUS_STD = 1.2 * np.sqrt(2)
 CAUTIOUS = Law(1.2 * _student_4())
 """For errors not yet seen: Student's t with 4 degrees of freedom, a fifth wider than their one-sided spreads say."""

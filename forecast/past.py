@@ -25,18 +25,25 @@ class Past:
 
     def __init__(self) -> None:
         self._rows = np.zeros(KEPT_STEPS, _ROW)
-        self._count = 0
+        self._count = self._last_reading = 0
 
-    def add(self, value: float, parts: Floats | float, error: float, signs: Floats | float, scale_kw: float) -> None:
+    def add(self, value: float, parts: Floats, error: float, signs: Floats, scale_kw: float) -> None:
         self._rows[self._count % KEPT_STEPS] = (value, parts, error, signs, scale_kw)
-        self._count += 1
+        self._last_reading = self._count = self._count + 1
 
     def add_hole(self) -> None:
-        self.add(np.nan, 0.0, np.nan, 0.0, 0.0)
+        self._rows[self._count % KEPT_STEPS] = (np.nan, 0.0, np.nan, 0.0, 0.0)
+        self._count += 1
 
-    def rows(self, steps: int = KEPT_STEPS) -> np.ndarray:
-        """A copy of the last steps, oldest first."""
-        return self._rows.take(np.arange(max(0, self._count - steps), self._count), mode="wrap")
+    def residuals(self, weights: Floats, steps: int) -> list[float]:
+        """What the patterns, so weighted, leave of the last steps up to the last reading."""
+        last = self._last_reading
+        rows = self._rows.take(np.arange(max(0, last - steps, self._count - KEPT_STEPS), last), mode="wrap")
+        return list(rows["value"] - rows["parts"] @ weights)
+
+    def rows(self) -> np.ndarray:
+        """A copy of them, oldest first."""
+        return self._rows.take(np.arange(max(0, self._count - KEPT_STEPS), self._count), mode="wrap")
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,6 @@ class Lesson:
 
     rows: np.ndarray
     start: Model
-    day_steps: int
     margin: Margin | None
     """Its law as the site file states it, or how to file a learned one. None if it needs no samples."""
     learns_errors: bool
@@ -64,9 +70,7 @@ def fit(lessons: Mapping[str, Lesson], with_arma: bool = True) -> Fit:
     models, spread_weights, margins, errors_seen = {}, {}, {}, {}
     for name, lesson in lessons.items():
         recent = lesson.rows[-MODEL_STEPS:]
-        models[name] = fit_model(
-            recent["value"], recent["parts"].astype(float), lesson.start, min(lesson.day_steps, len(recent)), with_arma
-        )
+        models[name] = fit_model(recent["value"], recent["parts"].astype(float), lesson.start, with_arma)
         known = np.isfinite(lesson.rows["error"])
         errors, signs = lesson.rows["error"][known].astype(float), lesson.rows["signs"][known].astype(float)
         spread_weights[name] = weights = fit_weights(signs, errors)

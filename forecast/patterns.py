@@ -13,6 +13,8 @@ from grid.units import DAY_S
 PARTS = ("mean", "day", "last days", "kind of day", "weekday", "today", "outside forecast")
 """What a series' expected course is summed from. Each is a correction to those before it."""
 
+LASTING = np.array([part != "today" for part in PARTS])
+
 MEAN_DAYS = 14.0
 MEMORY = np.array([14.0, 3.0, 15.0, 8.0])  # of each table, in visits to one of its cells
 ENVELOPE_DAYS = 50.0
@@ -30,12 +32,14 @@ class Outline(NamedTuple):
     scale_kw: Floats
     """What deviations from the patterns are measured in."""
     cells: Ints
+    blind: bool = False
+    """For PV: neither the location nor a reading says how much sun the first step can have."""
 
 
 class Patterns:
     """For PV the means are shares of the clear-sky power, which the best recent days give where no location does."""
 
-    def __init__(self, site: Site, name: str, calendar: Calendar) -> None:
+    def __init__(self, site: Site, name: str, calendar: Calendar, guess_kw: float) -> None:
         asset = site.forecast_assets[name]
         self._name, self._calendar = name, calendar
         self._local, self._solar = isinstance(asset, Load), isinstance(asset, Pv)
@@ -44,17 +48,17 @@ class Patterns:
         self._keep = 1 - 1 / (MEMORY * max(1.0, visits_per_day))
         self._keep_mean = 1 - site.step_s / (MEAN_DAYS * DAY_S)
         self._keep_envelope = 1 - 1 / (ENVELOPE_DAYS * visits_per_day)
-        self.mean = 0.5 if self._solar else first_guess_kw(site, name)
+        self.mean = 0.5 if self._solar else guess_kw
         self._mean_weight = self._today = self._today_weight = 0.0
         self._keep_today = 1 - site.step_s / DAY_S
         self._dawn_slots = np.arange(1 + math.ceil(DAWN_S / DAY_S * calendar.slots))
         self._means = np.zeros(calendar.cell_count)
         self._weights = np.zeros(calendar.cell_count)
-        self._envelope_kw = np.zeros(calendar.slots)
+        self._envelope_kw = np.full(calendar.slots, np.nan)
         self._peak_kw = 0.0
         self._ones = np.ones(site.horizon_steps)
 
-    def outline(self, index: int, steps: int) -> Outline:
+    def outline(self, index: int, steps: int, last_kw: float) -> Outline:
         cells = self._calendar.cells(index, steps, self._local)
         parts = np.zeros((len(PARTS), steps))
         parts[0] = self.mean
@@ -64,28 +68,32 @@ class Patterns:
         if not self._solar:
             return Outline(parts, self._ones[:steps], self._ones[:steps], cells)
         reference_kw = self._envelope_kw[cells[0]]
+        unknown = np.isnan(reference_kw)
         if (share := self._calendar.clear_sky_share(self._name, index, steps)) is not None:
             # Power seen while the sun should be down, as with a wrong clock, still counts.
-            reference_kw = np.where(share > 0.02, self._rating_kw * share, reference_kw)
+            reference_kw = np.where(share > 0.02, self._rating_kw * share, np.fmax(reference_kw, 0.0))
+        elif unknown.any():
+            reference_kw[unknown], parts[0, unknown] = last_kw, 1.0
         twilight_kw = TWILIGHT * max(self._peak_kw, 0.1 * self._rating_kw, 1e-6)
-        return Outline(parts * reference_kw, reference_kw, reference_kw + twilight_kw, cells)
+        blind = share is None and bool(unknown[0])
+        return Outline(parts * reference_kw, reference_kw, reference_kw + twilight_kw, cells, blind)
 
     def is_night(self, outline: Outline) -> bool:
         """Whether the first step of `outline` is too long before dawn for any PV power."""
-        if outline.reference_kw[0]:
+        if outline.reference_kw[0] or outline.blind:
             return False
-        return not self._envelope_kw.take(outline.cells[0, 0] + self._dawn_slots, mode="wrap").any()
+        return not (self._envelope_kw.take(outline.cells[0, 0] + self._dawn_slots, mode="wrap") > 0).any()
 
     def learn(self, outline: Outline, value_kw: float) -> None:
         """Take in the first step of `outline`."""
         cells, reference_kw = outline.cells[:, 0], float(outline.reference_kw[0])
         if self._solar:
             slot = cells[0]
-            self._envelope_kw[slot] = max(value_kw, self._envelope_kw[slot] * self._keep_envelope)
+            self._envelope_kw[slot] = np.fmax(value_kw, self._envelope_kw[slot] * self._keep_envelope)
             if self._envelope_kw[slot] < 1e-3 * self._peak_kw and not value_kw:
                 self._envelope_kw[slot] = 0.0
             self._peak_kw = max(value_kw, self._peak_kw * self._keep_mean)
-            reference_kw = max(reference_kw, value_kw)
+            reference_kw = value_kw if outline.blind else max(reference_kw, value_kw)
             if not reference_kw:
                 return
         share = value_kw / reference_kw
@@ -99,13 +107,3 @@ class Patterns:
         self._means[cells] = (
             means + (np.array([share, deviation, deviation, deviation]) - means) * reference_kw / weights
         )
-
-
-def first_guess_kw(site: Site, name: str) -> float:
-    """Before any reading: no wind or sun, and loads that share half of what the other machines on their bus give."""
-    asset = site.forecast_assets[name]
-    if not isinstance(asset, Load):
-        return 0.0
-    peers = {other: a for other, a in site.assets.items() if site.buses[a.bus] == site.buses[asset.bus]}
-    firm_kw = sum(a.count * a.rating_kw for other, a in peers.items() if other not in site.forecast_assets)
-    return firm_kw / 2 / sum(isinstance(peer, Load) for peer in peers.values())

@@ -22,6 +22,7 @@ SIGNS = (
     "expected change",
     "level",
 )
+OF_LATE, OVERALL = SIGNS.index("errors of late"), SIGNS.index("all errors")
 USUAL_WEIGHTS = np.array([[0.05, 0.2, 0.2, 0.1, 0.15, 0.2, 0.1, 0.0, 0.0, 0.0]] * 2)
 """Upward and downward, before any fit."""
 
@@ -50,7 +51,7 @@ class Spread:
         last, recent, of_late, overall = self._recent
         motion = [last_change**2 / 2, expected_change**2 / 2, size**2 / 1e3]
         at_hour, at_level = self._cell(hour), self._cell(_level_cell(level))
-        mood = recent / overall**2 if overall > 1e-100 else 0.0
+        mood = recent / overall if overall > 1e-100 else 0.0
         return np.array(
             [
                 [
@@ -60,7 +61,7 @@ class Spread:
                     overall,
                     by_hour,
                     by_level,
-                    mood * math.sqrt(by_hour * by_level) * overall,
+                    mood * math.sqrt(by_hour * by_level),
                     *motion,
                 ]
                 for by_hour, by_level in zip(at_hour, at_level, strict=True)
@@ -112,12 +113,11 @@ def _fit_side(signs: Floats, errors: Floats) -> Floats:
     """Multiplicative updates keep the weights positive, and raise the Gaussian quasi-likelihood at every turn."""
     signs, squares = np.asfortranarray(signs) + 1e-30, errors**2
     weights = USUAL_WEIGHTS[0] + 0.02
-    overall = SIGNS.index("all errors")
     for _ in range(25):
         inverse = 1 / (signs @ weights)
         # One freak error is for the tail to explain, not for the scale.
         weights *= ((np.minimum(squares * inverse, 100.0) * inverse) @ signs / (inverse @ signs)) ** 0.8
-        weights[overall] = max(weights[overall], FLOOR)
+        weights[OVERALL] = max(weights[OVERALL], FLOOR)
     return weights
 
 

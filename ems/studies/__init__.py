@@ -1,0 +1,1 @@
+"""Studies of a site that run apart from its control."""
