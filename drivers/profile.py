@@ -62,7 +62,7 @@ def bind_devices(site: Site) -> list[Binding]:
     for key, label, place, device in _blocks(site):
         try:
             named = device.profile not in (None, SUNSPEC)
-            profile = load(device.profile) if named else Profile(format=1)
+            profile = load(device.profile) if named else Profile.model_validate({"format": 1})
             bindings.append(_bind(key, label, place, device, profile, limits_of(site, key.asset)))
         except InputError as error:
             located = error if error.place else InputError(f"{place}.profile", error.cause, error.fix)

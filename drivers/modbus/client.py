@@ -91,7 +91,7 @@ class Client:
         )
         if table in ("holding", "input"):
             if len(reply.registers) == count:
-                return reply.registers
+                return list(reply.registers)
         elif len(reply.bits) == -(-count // 8) * 8:
             return [int(bit) for bit in reply.bits[:count]]
         self._lose(unit, request)

@@ -25,8 +25,9 @@ class Unit(Channel):
         self._client = client
         self._id = binding.device.unit
         self._undiscovered = binding.device.profile == SUNSPEC
-        expected = (Point.POWER, Point.LEVEL) if self._undiscovered else ()
-        self._use({point: Register(address=0) for point in expected if point in binding.limits} | binding.registers)
+        # Until a SunSpec device is discovered, it lists the points that control needs as missing.
+        expected = [point for point in (Point.POWER, Point.LEVEL) if self._undiscovered and point in binding.limits]
+        self._use(dict.fromkeys(expected, Register.model_validate({"address": 0})) | binding.registers)
 
     def _use(self, registers: dict[Point, Register]) -> None:
         rating_kw = self.binding.limits.rating_kw

@@ -38,7 +38,7 @@ async def discover(read: Read) -> SunSpecMap | None:
         return None
     found, address = SunSpecMap(base), base + 2
     while address < 0xFFFF and len(found.models) < MAX_MODELS:
-        header = await _words(read, address, 2)
+        header = await read_what_is_there(read, address, 2)
         if header.get(address) == END:
             return found
         model = await _model_at(read, address, header, found)
@@ -46,7 +46,7 @@ async def discover(read: Read) -> SunSpecMap | None:
             break
         if model.id in _USED:
             size = max(field.offset + field.size for field in model.fields.values())
-            model.words.update(await _words(read, address, min(size, 0x10000 - address)))
+            model.words.update(await read_what_is_there(read, address, min(size, 0x10000 - address)))
             if len(model.words) < size - 1:  # a pad at the end may be absent
                 found.warnings.append(f"the device refuses {size - len(model.words)} registers of model {model.id}")
         found.models.append(model)
@@ -81,7 +81,7 @@ async def _model_at(read: Read, address: int, header: dict[int, int], found: Sun
         return Model(model_id, address, length)
     if not found.models:
         # The common model always comes first. It has 66 registers, or 65 without its pad.
-        after = await _words(read, address + 67, 1)
+        after = await read_what_is_there(read, address + 67, 1)
         found.warnings.append("the header of the common model is blank, so its usual layout was assumed")
         return Model(COMMON, address, 65 if definition(after.get(address + 67, 0))[1] else 66)
     if model_id and model_id in _USED:
@@ -90,7 +90,7 @@ async def _model_at(read: Read, address: int, header: dict[int, int], found: Sun
     return None
 
 
-async def _words(read: Read, address: int, count: int) -> dict[int, int]:
+async def read_what_is_there(read: Read, address: int, count: int) -> dict[int, int]:
     """What the device gives of a range, by address: a refused request is halved until its parts are served."""
     if count <= MAX_REQUEST:
         try:
@@ -99,4 +99,4 @@ async def _words(read: Read, address: int, count: int) -> dict[int, int]:
             if count == 1:
                 return {}
     half = (count + 1) // 2
-    return await _words(read, address, half) | await _words(read, address + half, count - half)
+    return await read_what_is_there(read, address, half) | await read_what_is_there(read, address + half, count - half)
