@@ -6,13 +6,14 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ems.inputs import load_timeline
 from grid.errors import InputError
 from grid.forecasts import Timeline
-from grid.site import Connection, Converter, Load, Series, Site, SiteFile, Storage
+from grid.site import Asset, Connection, Converter, Load, Series, Site, SiteFile, Storage
 from grid.site.device import parse_endpoint
 from grid.site.section import choose_from
 from grid.units import DURATION, POWER, SHARE
@@ -53,6 +54,8 @@ def wired_site(site_file: SiteFile, first_port: int | None, broker: str | None) 
 def save_wired(wired: SiteFile, out: Path | None) -> Path:
     """Write the site for `ems run`. A file that is there already is reused if it says the same, and never replaced."""
     folder = out.parent if out else Path()
+    if not folder.is_dir():
+        raise InputError("--out", f"there is no folder {folder}", "create it first")
     with tempfile.NamedTemporaryFile(dir=folder, suffix=".yaml") as draft:
         wired.write(draft.name)
         text = Path(draft.name).read_bytes()
@@ -113,7 +116,8 @@ def _timeline(site: Site, recorded: set[str]) -> Timeline:
     for name, asset in assets.items():
         if isinstance(asset, Load) and asset.hidden_pv and asset.hidden_pv not in recorded:
             assets[name] = asset.model_copy(update={"hidden_pv": None})
-    reduced = Site.model_construct(**{key: getattr(site, key) for key in Site.model_fields} | {"assets": assets})
+    fields: dict[str, Any] = {key: getattr(site, key) for key in Site.model_fields} | {"assets": assets}
+    reduced = Site.model_construct(**fields)  # a copy would keep what the site has cached
     if recorded or any(isinstance(signal, Series) for signal in site.signals.values()):
         return load_timeline(reduced)
     start = datetime(2025, 1, 1, tzinfo=UTC)
@@ -125,7 +129,7 @@ def _default_kw(site: Site, name: str) -> float:
     if not isinstance(asset, Load):
         return WEATHER_SHARE * asset.count * asset.rating_kw
     carrier = site.buses[asset.bus]
-    sources = [
+    sources: list[Asset] = [
         other
         for other in site.assets.values()
         if isinstance(other, Converter | Connection)

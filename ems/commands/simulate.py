@@ -59,7 +59,8 @@ def command(
         clock = FastClock(parse_time(start, plant_site) if start else SystemClock().now(), speed)
         simulation = Simulation(
             plant_site, timeline, clock, seed, outages,
-            scenario=events, duration_s=duration_s, broker=broker, revert_s=revert_s, expose=expose, read_real=read_real,
+            scenario=events, duration_s=duration_s, broker=broker,
+            revert_s=revert_s, expose=expose, read_real=read_real,
         )  # fmt: skip
     except InputError as error:
         raise wired.locate(error) if error.place.startswith(("assets.", "lines.")) else error from None

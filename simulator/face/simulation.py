@@ -11,7 +11,7 @@ from typing import Self
 from drivers import Devices
 from drivers.mqtt.connection import Connection
 from drivers.profile import SUNSPEC, bind_devices
-from grid.clock import Clock
+from grid.clock import Clock, FastClock
 from grid.errors import InputError
 from grid.forecasts import Timeline
 from grid.readings import DeviceKey, Point
@@ -171,11 +171,14 @@ class Simulation:
 
     async def _connect(self, stack: contextlib.AsyncExitStack) -> None:
         connections: dict[Broker, Connection] = {}
+        eager = FastClock(self.plant.time, 10)  # paces the retries, so that devices are back soon after their broker
         for served in self.served.values():
             if block := served.binding.device.mqtt:
                 if block not in connections:
-                    connections[block] = await stack.enter_async_context(Connection(block))
+                    connections[block] = await stack.enter_async_context(Connection(block, clock=eager))
                 self._topics.append(Topics(served, connections[block], self._commanded.set))
+        while not all(connection.connected or connection.error for connection in connections.values()):  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
 
     async def _keep_up(self) -> None:
         try:
@@ -196,8 +199,9 @@ class Simulation:
             while True:
                 await devices.poll()
                 for key, readings in devices.readings().items():
-                    if key not in self.served and Point.POWER in readings and readings[Point.POWER].good is not None:
-                        self.plant.measure(key, readings[Point.POWER].good)
+                    power_kw = readings[Point.POWER].good if Point.POWER in readings else None
+                    if key not in self.served and power_kw is not None:
+                        self.plant.measure(key, power_kw)
                 await asyncio.sleep(site.daemon.poll_s)
 
     async def _stop_tasks(self) -> None:

@@ -26,13 +26,13 @@ def test_the_tank_follows_the_true_curve_whatever_its_setpoint():
 
 def test_a_machine_without_fuel_backs_off_along_its_curve():
     outcome = hydrogen("60 %", cell=at(100))
-    assert {"mains": -60, "tank": 120, "cell": 60, "stack": 0} == powers(outcome)
+    assert powers(outcome) == {"mains": -60, "tank": 120, "cell": 60, "stack": 0}
     assert outcome.stable
     assert not hydrogen("60 %", cell=at(100), reserve=0).stable
 
 
 def test_a_machine_without_room_for_its_product_backs_off():
-    assert {"mains": 40, "tank": -20, "cell": 0, "stack": -40} == powers(hydrogen("90 %", stack=at(-100)))
+    assert powers(hydrogen("90 %", stack=at(-100))) == {"mains": 40, "tank": -20, "cell": 0, "stack": -40}
 
 
 HOUSE = """
@@ -54,13 +54,13 @@ def house(rooms):
 
 
 def test_a_chp_keeps_its_planned_heat_and_the_boiler_draws_on_the_same_gas():
-    assert {"mains": -10, "pipe": 45, "rooms": -19, "chp": 10, "boiler": 4} == powers(house(19))
-    assert {"mains": -10, "pipe": 55, "rooms": -32, "chp": 10, "boiler": 12} == powers(house(32))
+    assert powers(house(19)) == {"mains": -10, "pipe": 45, "rooms": -19, "chp": 10, "boiler": 4}
+    assert powers(house(32)) == {"mains": -10, "pipe": 55, "rooms": -32, "chp": 10, "boiler": 12}
 
 
 def test_a_chp_bypasses_heat_and_then_backs_off():
     assert house(11).assets["chp"].flows_kw == approx({"gas": -40, "heat": 11})
-    assert {"mains": -6, "pipe": 24, "rooms": -6, "chp": 6, "boiler": 0} == powers(house(6))
+    assert powers(house(6)) == {"mains": -6, "pipe": 24, "rooms": -6, "chp": 6, "boiler": 0}
 
 
 def test_a_heat_pump_follows_the_temperature_and_a_dump_takes_the_rest():

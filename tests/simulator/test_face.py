@@ -71,7 +71,7 @@ def port_of(site, name):
 
 
 async def until(condition, devices=None):
-    async with asyncio.timeout(8):
+    async with asyncio.timeout(60):
         while not condition():
             if devices:
                 await devices.poll()

@@ -45,7 +45,7 @@ def test_a_lost_line_leaves_each_island_to_itself():
     text = TRIANGLE.replace("to: c, limit", "to: c, mtbf: 1 h, limit")
     plant = plant_from(text, town=90)
     outcome = plant.step(plan(far=at(90, 0, 70), near=at(0, 50), town=at(-90)))
-    assert {"far": 20, "near": 50, "town": -50} == powers(outcome)
+    assert powers(outcome) == {"far": 20, "near": 50, "town": -50}
     assert outcome.surplus_kw == approx({"a": 20, "b": 0, "c": 0})
     assert outcome.lines_out == plant.observe().lines_out == {"bc", "ac"}
 

@@ -40,8 +40,8 @@ def test_an_imbalance_goes_to_stores_then_fuel_then_curtailment(town, pv, expect
 def test_planned_curtailment_is_kept_and_is_the_first_reserve():
     curtailed = plan(town=at(-100), pv=at(40, 30, 40, withheld_kw=30), diesel=at(60, 30, 30), battery=at(0, 10, 10))
     plant = plant_from(ISLAND, 2, town=[100, 120], pv=70)
-    assert {"town": -100, "pv": 40, "diesel": 60, "battery": 0} == powers(plant.step(curtailed))
-    assert {"town": -120, "pv": 60, "diesel": 60, "battery": 0} == powers(plant.step(curtailed))
+    assert powers(plant.step(curtailed)) == {"town": -100, "pv": 40, "diesel": 60, "battery": 0}
+    assert powers(plant.step(curtailed)) == {"town": -120, "pv": 60, "diesel": 60, "battery": 0}
 
 
 def test_sun_beyond_the_reserve_keeps_the_lights_on_but_does_not_make_the_step_stable():
@@ -64,7 +64,7 @@ def test_charging_stops_before_the_lowest_priority_is_shed():
         wind=45,
     )
     outcome = plant.step(plan(clinic=at(-30), homes=at(-50), wind=at(100), battery=at(-20)))
-    assert {"clinic": -30, "homes": -15, "wind": 45, "battery": 0} == powers(outcome)
+    assert powers(outcome) == {"clinic": -30, "homes": -15, "wind": 45, "battery": 0}
     assert outcome.assets["battery"].level_kwh == 50
 
 
@@ -113,7 +113,7 @@ def test_units_share_a_reservoir_that_fills_and_spills():
         upper__inflow=[10, 130],
     )
     drained = plant.step(plan(mains=at(-120, 500), upper=at(80), second=at(40)))
-    assert {"mains": -60, "upper": 40, "second": 20} == powers(drained)
+    assert powers(drained) == {"mains": -60, "upper": 40, "second": 20}
     filled = plant.step(plan(mains=at(0), upper=at(0), second=at(0))).assets
     assert (filled["upper"].spilled_kw, filled["second"].spilled_kw, filled["second"].level_kwh) == approx((30, 0, 100))
 
