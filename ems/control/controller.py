@@ -92,8 +92,11 @@ class Controller:
         self._primed_until = history.time(history.steps)
         self._untaught -= {name for name, values in history.values.items() if np.isfinite(values).any()}
 
-    def cycle(self, observation: Observation, elapsed_s: float) -> Cycle:
-        """Take in an observation made `elapsed_s` of monotonic time after the previous one, and decide."""
+    def cycle(self, observation: Observation, elapsed_s: float, present_kw: Mapping[str, float] | None = None) -> Cycle:
+        """Take in an observation made `elapsed_s` of monotonic time after the previous one, and decide.
+
+        In mid-step, pass as `present_kw` the readings of loads, PV and wind that are to replace this step's forecast.
+        """
         self.observe(observation, elapsed_s)
         start = self.step_start(observation.time)
         assets = {
@@ -102,6 +105,8 @@ class Controller:
         }
         state = State(start, assets, observation.lines_out, self._from_rest, self._orders.target)
         forecast = self._forecast(start, observation)
+        if present_kw:
+            forecast = _from_readings(forecast, present_kw)
         decision = self._decider.decide(state, forecast)
         self.timers.note_plan(decision.plan)
         cycle = Cycle(decision, state, forecast, self._jump_s)
@@ -176,3 +181,20 @@ class Controller:
             values = {**forecast.values, **{name: np.full(steps, present_kw[name]) for name in found}}
             return replace(stated_forecast(self.site, values, learned=True), notes=forecast.notes)
         return forecast
+
+
+def _from_readings(forecast: Forecast, present_kw: Mapping[str, float]) -> Forecast:
+    """Move the first step of these series to their readings, with its band and its errors around it."""
+    values, bands_kw, samples_kw = dict(forecast.values), dict(forecast.bands_kw), dict(forecast.errors.samples_kw)
+    for name, reading_kw in present_kw.items():
+        if name not in values or not math.isfinite(reading_kw):
+            continue
+        shift_kw = np.zeros(len(values[name]))
+        shift_kw[0] = max(0.0, reading_kw) - values[name][0]
+        values[name] = np.maximum(values[name] + shift_kw, 0.0)
+        if name in bands_kw:
+            low_kw, high_kw = bands_kw[name]
+            bands_kw[name] = np.maximum(low_kw + shift_kw, 0.0), np.maximum(high_kw + shift_kw, 0.0)
+        if name in samples_kw:
+            samples_kw[name] = np.maximum(samples_kw[name], -values[name][0])
+    return replace(forecast, values=values, bands_kw=bands_kw, errors=replace(forecast.errors, samples_kw=samples_kw))

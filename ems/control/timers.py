@@ -129,6 +129,7 @@ class Timers:
             power_kw=seen.power_kw,
             level_kwh=seen.level_kwh,
             stale=seen.stale,
+            held_kw=seen.held_kw,
             on_for_s=self._on_time(memory.on_for_s) if switched else (),
             off_for_s=self._on_time(memory.off_for_s) if switched else (),
             ready_in_s=self._on_time(memory.ready_in_s) if switched else (),

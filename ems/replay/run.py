@@ -37,7 +37,7 @@ def replay(
     The forecaster sees only the past, what came before `start` included; with `foresight`, forecasts equal the series.
     `timeline` stands in for the site's tables. `progress` is called with the steps done and their total.
     """
-    whole = load_timeline(site) if timeline is None else timeline
+    whole = _load(site, start, end) if timeline is None else timeline
     first, last = _span(whole, start, end)
     played = _part(whole, first, last)
     future = _continued(whole, site.horizon_steps) if foresight else None
@@ -55,6 +55,16 @@ def replay(
     columns = recorder.columns()
     settings = {"policy": policy, "seed": seed, "foresight": foresight, "outages": outages}
     return Replay(summarise(site, played, columns, recorder.alarms) | settings, columns)
+
+
+def _load(site: Site, start: datetime | None, end: datetime | None) -> Timeline:
+    """All that the series cover or, if they repeat every year and another time is asked for, that time."""
+    whole = load_timeline(site)
+    last = whole.time(whole.steps)
+    if all(time is None or whole.start <= time <= last for time in (start, end)):
+        return whole
+    asked = load_timeline(site, start, end)
+    return asked if asked.start < whole.start or asked.time(asked.steps) > last else whole
 
 
 def _span(whole: Timeline, start: datetime | None, end: datetime | None) -> tuple[int, int]:

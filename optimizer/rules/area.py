@@ -9,7 +9,7 @@ from grid.arrays import Floats
 from optimizer.rules.machines import MachineUnit
 from optimizer.rules.merit import Book, Demand, Supply
 from optimizer.rules.stores import StoreUnit
-from optimizer.rules.units import ConnectionUnit, LoadUnit, RenewableUnit, Step, Unit
+from optimizer.rules.units import ConnectionUnit, FlexibleUnit, LoadUnit, RenewableUnit, Step, Unit
 from optimizer.rules.wires import Wires
 
 U = TypeVar("U", bound=Unit[Any])
@@ -37,7 +37,11 @@ class Area:
         book = Book()
         for unit in self.units:
             unit.power_kw = 0.0
-            unit.offer(book)
+            if unit.seen.held_kw is None or not self.electric or isinstance(unit, LoadUnit | FlexibleUnit):
+                unit.offer(book)
+            else:
+                unit.offer(own := Book())
+                book.hold(own, unit.seen.held_kw)
         for machine in self.visitors:
             machine.offer_at(self.buses[0], book)
         self.wires = self._idle_wires.copy() if len(self.buses) > 1 else self._idle_wires

@@ -4,9 +4,9 @@ import math
 
 from optimizer.rules.area import Area
 from optimizer.rules.machines import MachineUnit
+from optimizer.rules.merit import SMALL_KW
 from optimizer.rules.reserve import DOWN, UP, Reserve
 
-SMALL_KW = 1e-6
 FULL_ENOUGH = 0.02  # cycle charging aims at its stop level, and forecast errors leave it a little short
 
 

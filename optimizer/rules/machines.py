@@ -31,6 +31,8 @@ class MachineUnit(Unit[Converter]):
         self.least = max(young, min(forced, self.most))
         while self.least < self.before and self._ramp_kw(self.least)[0] > self.least * asset.setpoint_max_kw:
             self.least += 1
+        if seen.held_kw is not None and self.before:
+            self.least = self.most = max(self.least, self.before)
         self.running = self.least
         self.soon = forced
         """Machines wanted once their start-up delay has passed."""

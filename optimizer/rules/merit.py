@@ -8,7 +8,13 @@ from typing import Generic, TypeVar
 from optimizer.rules.wires import Wires
 
 TINY_KW = 1e-9
+SMALL_KW = 1e-7
 MAX_PASSES = 6
+
+
+def notable(amount: float) -> float:
+    """A shortfall or surplus, or zero if it is only rounding, which would raise a false alarm."""
+    return amount if amount > SMALL_KW else 0.0
 
 
 class Supply(IntEnum):
@@ -85,6 +91,18 @@ class Book:
     def demand(self, port: Port, rank: Demand, power_kw: float, price: float = 0.0) -> None:
         if power_kw > TINY_KW:
             self.demands.append(Offer(port, rank, power_kw, price))
+
+    def hold(self, own: "Book", power_kw: float) -> None:
+        """Add one asset's offers as one fixed power: as near to `power_kw` as its limits allow."""
+        for offers, left_kw in ((own.supplies, power_kw), (own.demands, -power_kw)):
+            for offer in offers:
+                binding = offer.rank is Supply.MUST or offer.rank is Demand.HELD
+                held_kw = offer.left_kw if binding else min(offer.left_kw, max(0.0, left_kw))
+                left_kw -= held_kw
+                if offers is own.supplies:
+                    self.supply(offer.port, Supply.MUST, held_kw)
+                else:
+                    self.demand(offer.port, Demand.HELD, held_kw)
 
     def match(self, wires: Wires) -> None:
         """Match offers. A transfer that a line blocked is tried again, since a later one may relieve that line."""

@@ -10,8 +10,9 @@ from grid.site import Connection, Converter, Dump, Flexible, Load, Pv, Site, Sto
 from grid.state import State
 from optimizer.rules import switching
 from optimizer.rules.area import Area
-from optimizer.rules.commitment import SMALL_KW, commit
+from optimizer.rules.commitment import commit
 from optimizer.rules.machines import MachineUnit
+from optimizer.rules.merit import notable
 from optimizer.rules.reserve import DOWN, UP, Reserve
 from optimizer.rules.stores import StoreUnit
 from optimizer.rules.units import ConnectionUnit, DumpUnit, FlexibleUnit, LoadUnit, RenewableUnit, Step, Unit
@@ -45,10 +46,10 @@ def plan_by_rules(site: Site, state: State, forecast: Forecast) -> Plan:
     return Plan(
         setpoints={unit.name: unit.setpoint() for unit in units},
         line_flows_kw={name: sum(area.wires.flows_kw[i] for area in areas) for i, name in enumerate(site.lines)},
-        surplus_kw={bus: kw for area in areas for bus, kw in area.surplus_kw.items() if kw > SMALL_KW},
-        reserve_short_up_kw=short_kw[UP] if short_kw[UP] > SMALL_KW else 0.0,
-        reserve_short_down_kw=short_kw[DOWN] if short_kw[DOWN] > SMALL_KW else 0.0,
-        energy_short_kwh={unit.name: unit.short_kwh for unit in units if unit.short_kwh > SMALL_KW},
+        surplus_kw={bus: kw for area in areas for bus, kw in area.surplus_kw.items() if notable(kw)},
+        reserve_short_up_kw=notable(short_kw[UP]),
+        reserve_short_down_kw=notable(short_kw[DOWN]),
+        energy_short_kwh={unit.name: unit.short_kwh for unit in units if notable(unit.short_kwh)},
     )
 
 

@@ -9,7 +9,7 @@ from grid.plan import Setpoint
 from grid.site import Asset, Connection, Dump, Flexible, Load, Renewable, Site, signal_key
 from grid.state import State
 from grid.units import HOUR_S
-from optimizer.rules.merit import Book, Demand, Port, Supply
+from optimizer.rules.merit import Book, Demand, Port, Supply, notable
 
 A = TypeVar("A", bound=Asset, covariant=True)
 
@@ -40,7 +40,7 @@ class Unit(Port, Generic[A]):
         self.step, self.name, self.asset = step, name, asset
         self.seen = step.state.assets[name]
         self.running = self.seen.available
-        self.holds_reserve = not self.seen.stale
+        self.holds_reserve = not self.seen.stale and self.seen.held_kw is None
         self.low_kw = self.high_kw = self.up_kw = self.down_kw = self.short_kwh = 0.0
         self.prepare()
 
@@ -72,7 +72,7 @@ class LoadUnit(Unit[Load]):
         book.supply(self, Supply.MUST, -self.demand_kw)
 
     def withheld_kw(self) -> float:
-        return max(0.0, self.demand_kw + self.power_kw)
+        return notable(self.demand_kw + self.power_kw)
 
 
 class RenewableUnit(Unit[Renewable]):
@@ -85,7 +85,7 @@ class RenewableUnit(Unit[Renewable]):
         book.supply(self, Supply.FREE if self.asset.curtailable else Supply.MUST, self.high_kw, self.asset.cost_per_kwh)
 
     def withheld_kw(self) -> float:
-        return max(0.0, self.high_kw - self.power_kw)
+        return notable(self.high_kw - self.power_kw)
 
 
 class DumpUnit(Unit[Dump]):
