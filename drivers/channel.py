@@ -169,6 +169,10 @@ class Channel(ABC):
             if isinstance(target, float) and self._commands[point].due(target, held, now_s)
         }
 
+    def behind(self, now_s: float) -> bool:
+        """Whether commands call for an exchange with the device."""
+        return bool(self.due(now_s))
+
     def writing(self, point: Point, value: float) -> None:
         """Count a write before it is made: one whose reply is lost may still have worn the register."""
         self._writes += 1
@@ -182,7 +186,7 @@ class Channel(ABC):
 
     def delivered(self, now_s: float) -> bool:
         """Each wanted value is held by the device, or is on its way there and not yet overdue."""
-        return not any(
+        return not (self.error and self.behind(now_s)) and not any(
             self.error or not (isinstance(target, float) and self._on_its_way(point, target, held, now_s))
             for point, target, held in self._targets(now_s)
         )
@@ -197,6 +201,8 @@ class Channel(ABC):
         label = self.binding.label
         for point, target, held in self._targets(now_s):
             command = self._commands[point]
+            if self._asleep:  # many inverters take no commands until they wake
+                return
             if isinstance(target, DoesNotFit):
                 code, cause = "command_unfit", f"{point} was not written: {target}"
             elif command.worn(now_s) and not command.settled(target, held):

@@ -28,7 +28,7 @@ class Command:
         """Whether to write `target` to a device that holds `held`."""
         waited_s = now_s - self._last_s
         if self.settled(target, held):
-            return waited_s >= self._refresh_s
+            return math.isfinite(self._refresh_s) and waited_s >= self._refresh_s
         if self.worn(now_s):
             return False
         if target != self._last:

@@ -52,7 +52,7 @@ class Devices:
     async def __aexit__(self, *_: object) -> None:
         try:
             now_s = self._clock.monotonic_s()
-            behind = [link for link in self._links if any(channel.due(now_s) for channel in link.channels)]
+            behind = [link for link in self._links if any(channel.behind(now_s) for channel in link.channels)]
             await _wait([link.request(insist=True) for link in behind], LAST_WRITES_S)
         finally:
             await self._close()
@@ -90,7 +90,7 @@ class Devices:
     async def flush(self, wait_s: float = PATIENCE_S) -> bool:
         """Write what is new, to be retried or about to expire. Returns whether every command was delivered."""
         now_s = self._clock.monotonic_s()
-        behind = [link for link in self._links if any(not c.error and c.due(now_s) for c in link.channels)]
+        behind = [link for link in self._links if any(not c.error and c.behind(now_s) for c in link.channels)]
         await _wait([link.request() for link in behind], wait_s)
         now_s = self._clock.monotonic_s()
         return all(channel.delivered(now_s) for channel in self._channels.values())

@@ -21,7 +21,7 @@ class ModbusLink(Link):
 
     async def serve(self, read: bool, insist: bool) -> None:
         answering = [unit for unit in self.channels if not unit.error]
-        silent = [unit for unit in self.channels if insist and unit.error and unit.due(self.clock.monotonic_s())]
+        silent = [unit for unit in self.channels if insist and unit.error and unit.behind(self.clock.monotonic_s())]
         for index, unit in enumerate(answering):
             if not unit.error and not await self._serve(unit, read):
                 # Should a whole row of units have died, those before it are refreshed between the timeouts.

@@ -11,7 +11,7 @@ from drivers.modbus.client import Client, NoAnswer, Refused
 from drivers.pacing import Backoff
 from drivers.profile import SUNSPEC, Binding
 from drivers.sunspec.discovery import discover
-from drivers.sunspec.points import registers_of
+from drivers.sunspec.points import power_model, registers_of
 from grid.clock import Clock
 from grid.readings import Point
 from grid.site.points import Register
@@ -27,6 +27,7 @@ class Unit(Channel):
         self._undiscovered = binding.device.profile == SUNSPEC
         # Until a SunSpec device is discovered, it lists the points that control needs as missing.
         expected = [point for point in (Point.POWER, Point.LEVEL) if self._undiscovered and point in binding.limits]
+        self._found_asleep = False
         self._use(dict.fromkeys(expected, Register.model_validate({"address": 0})) | binding.registers)
 
     def _use(self, registers: dict[Point, Register]) -> None:
@@ -43,9 +44,9 @@ class Unit(Channel):
 
     async def serve(self, read: bool) -> None:
         """Read if asked, then write what is due and read it back. Raises NoAnswer."""
-        due = self.due(self.clock.monotonic_s())
+        now_s = self.clock.monotonic_s()
         # A write must not rest on an old scale factor, nor wear a register that already holds the value.
-        if read or (due and (self.error or not self.alive(self.clock.monotonic_s()) or self._exponents)):
+        if read or (self.behind(now_s) and (self.error or not self.alive(now_s) or self._exponents)):
             await self._read()
         written = False
         for point in self.due(self.clock.monotonic_s()):
@@ -55,6 +56,10 @@ class Unit(Channel):
                 written = True
         if written:
             await self._read()
+
+    def behind(self, now_s: float) -> bool:
+        # Until it has been read, its scale factors and even its points may be unknown.
+        return super().behind(now_s) or (self.heard_s == NEVER and bool(self._wanted))
 
     def failed(self, reason: str) -> None:
         super().failed(reason)
@@ -76,7 +81,8 @@ class Unit(Channel):
         return held
 
     async def _read(self) -> None:
-        if self._undiscovered:
+        # A sleeping inverter may blank its controls too, so it is looked at again once it wakes.
+        if self._undiscovered or (self._found_asleep and self._samples[Point.POWER][0].good is not None):
             await self._discover()
         values: dict[RegisterCodec, float | None] = {}
         index, refusal = 0, ""
@@ -123,6 +129,9 @@ class Unit(Channel):
             raise NoAnswer(f"{self.binding.address} has no SunSpec model to take power from, only {models}")
         removed = {point for point, register in self.binding.device.registers.items() if register is None}
         self._use({p: r for p, r in registers.items() if p not in removed} | self.binding.registers)
+        source = power_model(found, self.binding.limits.metered)
+        woke = self._found_asleep and not self._undiscovered
+        self._found_asleep = not woke and Point.POWER in self._samples and bool(source and source.number("W") is None)
         self._undiscovered = False
 
     async def _write(self, point: Point, value: float) -> None:
