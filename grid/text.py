@@ -16,10 +16,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}")  # Western text has its accents one or two at a time
 CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850"),
 )
+STRAY_BYTES = "island-ems-stray-bytes"
+"""The handler of decoding errors: what was pasted into a file from elsewhere is most often Western text."""
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_western)
 
 
 def open_file(path: Path) -> BinaryIO:
@@ -52,16 +63,13 @@ def encoding_of(head: bytes) -> str:
     even, odd = head[0::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return _code_page(head)
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head)
+    faults = text.count("\ufffd")
+    return "utf-8" if 2 * faults <= len(text) - len(text.encode("ascii", "ignore")) - faults else _code_page(head)
 
 
 def _code_page(head: bytes) -> str:
-    # Western text has its accents one or two at a time, which is too little for statistics to tell code pages apart.
-    if not re.search(rb"[\x80-\xff]{4}", head):
+    if not _NOT_WESTERN.search(head):
         return "cp1252"
     from charset_normalizer import from_bytes
 
@@ -81,7 +89,12 @@ def read_text(path: Path, max_bytes: int) -> str:
         content = file.read(max_bytes + 1)
     if len(content) > max_bytes:
         raise InputError(str(path), f"it is larger than {max_bytes:,} bytes", "check that this is the right file")
-    text = content.decode(encoding_of(content), errors="replace")
+    encoding = encoding_of(content)
+    text = content.decode(encoding, STRAY_BYTES)
     if is_binary(text):
         raise InputError(str(path), "this is not a text file", "check the path, or save the file as UTF-8 text")
+    if not encoding.startswith("utf") and _NOT_WESTERN.search(content):  # a wrong guess would garble names
+        raise InputError(
+            str(path), "its encoding is a legacy code page that cannot be told for sure", "save it as UTF-8"
+        )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -112,7 +112,7 @@ def _read_series(file: "SiteFile", site: "Site") -> dict[str, Any]:
 
 
 def _print(file: "SiteFile", site: "Site", summary: dict[str, Any]) -> None:
-    from grid.units import format_duration, format_energy, format_power, format_share
+    from grid.units import HOUR_S, format_duration, format_energy, format_power, format_share
 
     reserve = site.reserve
     ahead = f"looks {format_duration(site.control.horizon_s)} ahead" if site.horizon_steps > 1 else "plans that step"
@@ -124,7 +124,7 @@ def _print(file: "SiteFile", site: "Site", summary: dict[str, Any]) -> None:
             *(name, asset.type, asset.bus, str(asset.count)),
             format_power(asset.rating_kw) if asset.rating_kw else "",
             format_energy(asset.stored_kwh) if asset.stored_kwh else "",
-            format_duration(asset.mtbf_s) if asset.mtbf_s else "",
+            f"{asset.mtbf_s / HOUR_S:,.0f} h" if asset.mtbf_s else "",
             str(len(asset.devices) or ""),
         ]
         for name, asset in site.assets.items()

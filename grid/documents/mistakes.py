@@ -14,6 +14,8 @@ from grid.documents.keys import Keys, Mistake, split_keys
 from grid.errors import InputError
 from grid.site.section import choose_from
 
+_MISSING = "it is missing"
+_STRAY_KEY = ("extra_forbidden", "invalid_key")
 _BOUNDS = {
     "greater_than": ("gt", "too low", "more than {}"),
     "greater_than_equal": ("ge", "too low", "{} or more"),
@@ -41,13 +43,15 @@ def explain(failure: ValidationError, model: type[BaseModel], data: Any) -> list
     found: dict[Keys, Mistake] = {}
     for details in failure.errors(include_url=False):
         for mistake in _explain(details, model, data):
-            found.setdefault(mistake.keys, mistake)
-    # One slip can cause two findings: a misspelt key is also missing, and `1,5 MW` is also a 1 without a unit.
-    echoes = set()
-    for keys, _, fix in found.values():
-        if meant := re.fullmatch(r"did you mean (.*)\?|write (.*?): .*", fix):
-            echoes.add((*keys[:-1], meant[1] or meant[2]))
-    return [mistake for keys, mistake in found.items() if keys not in echoes] or list(found.values())
+            # `1,5 MW` within braces is first found to be a 1 without a unit, and then to be a stray key.
+            if mistake.keys not in found or details["type"] in _STRAY_KEY:
+                found[mistake.keys] = mistake
+    for keys, _, fix in list(found.values()):
+        meant = re.fullmatch(r"did you mean (.*)\?|write (.*?): .*", fix)
+        echo = found.get((*keys[:-1], meant[1] or meant[2])) if meant else None
+        if echo and echo.cause == _MISSING:  # a misspelt key is one mistake, not two
+            del found[echo.keys]
+    return list(found.values())
 
 
 def _follow(data: Any, location: Keys) -> tuple[Keys, Any, Any]:
@@ -72,13 +76,13 @@ def _explain(details: ErrorDetails, model: type[BaseModel], data: Any) -> Iterat
     elif kind == "missing":
         field = _fields(model, location[:-1]).get(str(location[-1]))
         meaning = f" ({field.description.splitlines()[0].rstrip('.')})" if field and field.description else ""
-        yield Mistake((*keys, location[-1]), "it is missing", f"add {location[-1]}{meaning}")
-    elif kind in ("extra_forbidden", "invalid_key"):
+        yield Mistake((*keys, location[-1]), _MISSING, f"add {location[-1]}{meaning}")
+    elif kind in _STRAY_KEY:
         yield _unknown_key(keys, block, _fields(model, location[:-1]))
     elif kind.startswith("union_tag") and isinstance(written, dict):
         key = context["discriminator"].strip("'")
         tags = [tag for option in _options(model, location) for tag in _tags(option, key)]
-        cause = f"there is no {key} {_shown(written[key])}" if key in written else "it is missing"
+        cause = f"there is no {key} {_shown(written[key])}" if key in written else _MISSING
         yield Mistake((*keys, key), cause, choose_from(written.get(key, ""), tags))
     else:
         yield Mistake(keys, *_wrong_value(details, written))
@@ -90,7 +94,7 @@ def _unknown_key(keys: Keys, block: Any, fields: dict[str, FieldInfo]) -> Mistak
         before = [None, *block][list(block).index(key)]
         if str(key)[:1].isdigit() and str(block.get(before))[-1:].isdigit():
             cause = f"within {{ }} a comma ends the value, so {block[before]},{key} falls in two"
-            return Mistake(keys, cause, f"write {before}: with a decimal point and no thousands separator")
+            return Mistake((*keys[:-1], before), cause, "use a decimal point and no thousands separator")
         if ":" in str(key):
             return Mistake(keys, "there is no blank after the colon", f"write {key.replace(':', ': ', 1)}")
     return Mistake(keys, "unknown key", choose_from(key, fields) if fields else "remove it")

@@ -29,8 +29,9 @@ _ADVICE = {
 
 def load(text: str, name: str) -> tuple[Any, dict[Keys, int]]:
     """Return the data, and the line of each path of keys."""
-    # Pasting from a web page or a word processor brings no-break spaces.
+    # Pasting from a web page or a word processor brings no-break spaces and code fences.
     text = text.lstrip("\ufeff").rstrip("\x1a\0").replace("\xa0", " ").replace("\u202f", " ")
+    text = re.sub(r"^```\w*$", "", text, flags=re.MULTILINE)
     builder = _Builder(iter(YAML(typ="safe", pure=True).parse(_without_tabs(text, name))), name)
     try:
         data = builder.document()

@@ -9,10 +9,14 @@ from grid.site.model import Site
 
 
 class _AsWritten(GenerateJsonSchema):
-    """Leaves out what describes our values and not the file's: defaults in our units, and field names."""
+    """Leaves out what describes our values and not the file's: defaults and bounds in our units, and field names."""
 
     def default_schema(self, schema: Any) -> dict[str, Any]:
         return self.generate_inner(schema["schema"])
+
+    def generate_inner(self, schema: Any) -> dict[str, Any]:
+        words = super().generate_inner(schema)
+        return {word: value for word, value in words.items() if word not in ("ge", "gt", "le", "lt")}
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
@@ -28,8 +32,6 @@ def site_schema() -> dict[str, Any]:
             keys[key] = _either(keys[key], _range_of(keys[key]))
     for block in schema["$defs"].values():
         keys = block.get("properties", {})
-        for key in keys:
-            keys[key] = {word: value for word, value in keys[key].items() if word not in ("ge", "gt", "le", "lt")}
         if "items" in keys.get("device", {}):
             keys["device"] = _either(keys["device"], keys["device"]["items"])
     del assets["discriminator"]  # OpenAPI's, not JSON Schema's

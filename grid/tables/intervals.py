@@ -16,7 +16,7 @@ def without_repeats(times_s: Floats, values: Floats, notes: list[str]) -> tuple[
     if (np.diff(times_s) > 0).all():
         return times_s, values, 0
     if backward := int((np.diff(times_s) < 0).sum()):
-        notes.append(f"The stamps jump backward {backward:,} times; the rows were sorted.")
+        notes.append(f"The rows were sorted by time (jumps backward: {backward:,}).")
     order = np.argsort(times_s, kind="stable")
     times_s, values = times_s[order], values[order]
     starts = np.flatnonzero(np.diff(times_s, prepend=-np.inf) > 0)
@@ -42,8 +42,8 @@ def usual_step_s(times_s: Floats) -> float:
 
 def _local_steps_s(steps_s: Floats) -> Floats:
     """A running median, which follows a logger that changes its rate and passes over gaps."""
-    if len(steps_s) <= 2 * _NEIGHBOURS or np.ptp(steps_s) == 0:
-        return np.full(len(steps_s), np.sort(steps_s[: 2 * _NEIGHBOURS])[(min(len(steps_s), 2 * _NEIGHBOURS) - 1) // 2])
+    if len(steps_s) <= 2 * _NEIGHBOURS:
+        return np.full(len(steps_s), np.sort(steps_s)[(len(steps_s) - 1) // 2])
     windows = sliding_window_view(np.pad(steps_s, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
     blocks = np.array_split(windows, len(windows) // 100_000 + 1)
     return np.concatenate([np.sort(block)[:, _NEIGHBOURS].copy() for block in blocks])
@@ -55,6 +55,8 @@ def intervals(times_s: Floats, values: Floats, at_end: bool) -> tuple[Floats, Fl
         edges_s, values = intervals(-times_s[::-1], values[::-1], at_end=False)
         return -edges_s[::-1], values[::-1]
     steps_s = np.diff(times_s)
+    if np.ptp(steps_s) == 0:
+        return np.append(times_s, times_s[-1] + steps_s[0]), values
     local_s = _local_steps_s(steps_s)
     ratio = steps_s / local_s
     late = (ratio > 1.5) & (np.abs(steps_s / usual_step_s(times_s) - 1) > 0.1)
@@ -73,7 +75,7 @@ def fill_gaps(edges_s: Floats, values: Floats, max_gap_s: float, notes: list[str
     short = (starts > 0) & (ends < len(values)) & (edges_s[ends] - edges_s[starts] <= max_gap_s)
     if not short.any():
         return edges_s, values
-    notes.append(f"{short.sum():,} gaps were filled by a straight line.")
+    notes.append(f"Short gaps were filled by a straight line ({short.sum():,} in all).")
     starts, ends = starts[short], ends[short]
     step_s = usual_step_s(edges_s)
     cuts = [np.arange(edges_s[a], edges_s[b] - step_s / 2, step_s) for a, b in zip(starts, ends, strict=True)]
@@ -118,7 +120,7 @@ def meter_intervals(times_s: Floats, readings: Floats, notes: list[str]) -> tupl
     times_s, readings = times_s[sound], readings[sound]
     amounts = np.diff(readings)
     if (reset := amounts < 0).any():
-        notes.append(f"The meter was reset or replaced {reset.sum():,} times.")
+        notes.append(f"The meter was reset or replaced (falls in its count: {reset.sum():,}).")
         since_zero = readings[1:][reset]
         amounts[reset] = np.where((since_zero >= 0) & (since_zero <= 2 * amounts.max()), since_zero, np.nan)
     return times_s, amounts

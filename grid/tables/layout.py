@@ -101,7 +101,8 @@ def _layout(source: Source, series: Series) -> Layout:
     # A log may begin in the middle, and repeat its headings further down.
     above = above or [row for row in rows if len(row) >= width and not any(map(is_number, row)) and all(row[:2])][:1]
     above = [_realigned(row, head, source) for row in above]
-    headings = max(above, key=lambda row: min(width, len({cell for cell in row if cell.strip()})), default=[])
+    wide = [row for row in above if len(row) > width / 4]
+    headings = max(wide, key=lambda row: min(width, len({cell for cell in row if cell.strip()})), default=[])
 
     def column_of(name: str) -> int:
         return _find_column(name, headings, above, max(width, len(headings)), source)
@@ -160,6 +161,7 @@ def _find_column(name: str, headings: list[str], above: list[list[str]], width: 
         lambda cell: cell.strip() == name,
         lambda cell: folded(cell) == wanted,
         lambda cell: _without_unit(cell) == wanted,
+        lambda cell: re.sub(r"[ _]", "", folded(cell)) == re.sub(r"[ _]", "", wanted),
         in_other_code_page,
     )
     for test in tests:

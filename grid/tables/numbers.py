@@ -16,7 +16,7 @@ from grid.units import ENERGY, LARGEST, POWER
 
 LOGGER_BLANKS = (-7999.0, -9999.0, -9999.9, -99999.0)
 
-_PLAIN = str.maketrans({"−": "-"} | dict.fromkeys(" \t\xa0\u202f\u2009'’"))
+_PLAIN = str.maketrans("−０１２３４５６７８９．", "-0123456789.", " \t\xa0\u202f\u2009'’")
 _SHAPE = str.maketrans("23456789", "11111111")
 _SPELLINGS = {
     "point": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?"),
@@ -58,9 +58,10 @@ def _marks_shown(shapes: Iterable[str]) -> set[frozenset[str]]:
 
 def _decimal_mark(blocks: list[str], layout: Layout) -> str:
     has_comma = any("," in block for block in blocks)
-    if not has_comma and layout.source.separator != ";" and not any("," in "".join(row) for row in layout.head):
+    if not has_comma and layout.source.separator in (",", " ", ""):
         return "point"
-    shown = _marks_shown({shape for block in blocks for shape in set(block.translate(_SHAPE).split("\n"))})
+    shapes = {shape for block in blocks for shape in set(block.translate(_SHAPE).split("\n"))}
+    shown = _marks_shown(shapes)
     if not shown:
         return "point"
     if all(len(marks) > 1 for marks in shown):  # only the likes of 1.234, so ask the other columns
@@ -69,6 +70,9 @@ def _decimal_mark(blocks: list[str], layout: Layout) -> str:
     possible = frozenset.intersection(*shown)
     if len(possible) == 1:
         return next(iter(possible))
+    # Thousands would leave some numbers without a mark. Semicolons, though, are the sign of a decimal comma.
+    if not has_comma and layout.source.separator != ";" and not any(map(str.isdigit, shapes)):
+        return "point"
     sample = next(cell for block in blocks for cell in block.split("\n") if _marks_shown([cell]))
     cause = f"{sample[:40]} can be read in two ways" if possible else "some numbers have a decimal point, some a comma"
     place = f"{layout.source.path}: {layout.heading(layout.column)}"

@@ -69,27 +69,19 @@ def _samples(series: Series, layout: Layout, columns: dict[int, Column], stamps:
     if is_data.sum() < 2:
         raise InputError(str(series.file), "fewer than two rows have a stamp", "give at least two, to show the step")
     values, mark = read_numbers(columns[layout.column], is_data, layout, series, notes)
-    wall_s, offset_s = stamps.wall_s[is_data], stamps.offset_s[is_data]
-    if (np.diff(wall_s) < 0).mean() > 0.5:  # newest first
-        wall_s, offset_s, values = wall_s[::-1], offset_s[::-1], values[::-1]
-    if (typical_s := as_one_year(wall_s)) is not None:
-        wall_s = typical_s
-        notes.append("The months come from different years: this is a typical year, which stands for every year.")
     zone, named = zone_of(layout, series, site_zone)
-    naive = np.isnan(offset_s) | series.ignore_zone
-    times_s = wall_s - offset_s
-    if naive.any():
-        times_s[naive] = _local_to_utc(wall_s[naive], values[naive], zone, series)
-    if np.isnan(times_s).any():
-        times_s, values = times_s[~np.isnan(times_s)], values[~np.isnan(times_s)]
+    times_s, values, typical = _in_utc(stamps, is_data, values, series, zone)
+    if typical:
+        notes.append("The months come from different years: this is a typical year, which stands for every year.")
     samples = _means(times_s, values, series, notes)
+    uses_zone = series.ignore_zone or np.isnan(stamps.offset_s[is_data]).any()
     described = {
         "format": f"{layout.source.describe()}, decimal {mark}",
         "column": layout.heading(layout.column),
         "time_column": " + ".join(map(layout.heading, layout.time.columns)) + (stamps.order and f", {stamps.order}"),
-        "timezone": zone + (", as the file says" if named else "") if naive.any() else "as each stamp says",
+        "timezone": zone + (", as the file says" if named else "") if uses_zone else "as each stamp says",
     }
-    every_year = series.every_year or typical_s is not None
+    every_year = series.every_year or typical
     return replace(samples, rows=int(is_data.sum()), every_year=every_year, layout=described, notes=tuple(notes))
 
 
@@ -141,6 +133,23 @@ def _chosen_rows(layout: Layout, columns: dict[int, Column]) -> Bools | bool:
             fix = f"choose one, as in where: {{{heading}: {names[0]}}}"
             raise InputError(str(layout.source.path), f"the rows mix the series of {', '.join(names[:20])}", fix)
     return chosen
+
+
+def _in_utc(stamps: Stamps, is_data: Bools, values: Floats, series: Series, zone: str) -> tuple[Floats, Floats, bool]:
+    """Instants and their values, and whether they are a typical year."""
+    times_s, offset_s = stamps.wall_s[is_data], stamps.offset_s[is_data]
+    if (np.diff(times_s) < 0).mean() > 0.5:  # newest first
+        times_s, offset_s, values = times_s[::-1], offset_s[::-1], values[::-1]
+    if (typical_s := as_one_year(times_s)) is not None:
+        times_s = typical_s
+    naive = np.isnan(offset_s) | series.ignore_zone
+    times_s[~naive] -= offset_s[~naive]
+    if naive.any():
+        rows = slice(None) if naive.all() else naive  # a slice makes no copies
+        times_s[rows] = _local_to_utc(times_s[rows], values[rows], zone, series)
+    if (skipped := np.isnan(times_s)).any():
+        times_s, values = times_s[~skipped], values[~skipped]
+    return times_s, values, typical_s is not None
 
 
 def _local_to_utc(wall_s: Floats, values: Floats, zone: str, series: Series) -> Floats:

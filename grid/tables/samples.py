@@ -93,6 +93,7 @@ class Samples:
         first_month = np.datetime64(int(self.edges_s[0]), "s").astype("datetime64[M]")
         months = first_month + (months - first_month).astype(np.int64) % 12
         same_s, next_s = ((months + ahead).astype("datetime64[s]").astype(float) + within_s for ahead in (0, 12))
-        moved_s = np.where(same_s < self.edges_s[0] - self.step_s / 2, next_s, same_s)
+        moved_s: Floats = np.where(same_s < self.edges_s[0] - self.step_s / 2, next_s, same_s)
         # A leap year that was cut to 365 days lacks its last one.
-        return np.where((moved_s >= self.edges_s[-1]) & (moved_s < self.edges_s[-1] + DAY_S), moved_s - DAY_S, moved_s)
+        moved_s[(moved_s >= self.edges_s[-1]) & (moved_s < self.edges_s[-1] + DAY_S)] -= DAY_S
+        return moved_s

@@ -21,7 +21,7 @@ from typing import IO, Any
 
 from grid.errors import InputError
 from grid.tables.spelling import is_number, is_stamp
-from grid.text import encoding_of, is_binary, open_file
+from grid.text import STRAY_BYTES, encoding_of, is_binary, open_file
 
 HEAD_ROWS = 300
 MAX_LINE = 1 << 18
@@ -48,7 +48,7 @@ class TextSource:
         return f"{self.encoding.removesuffix('-sig')} text, separated by {SEPARATORS[self.separator]}"
 
     def rows(self) -> Rows:
-        with _unpacked(self.path, self.name) as binary, io.TextIOWrapper(binary, self.encoding, "replace") as text:
+        with _unpacked(self.path, self.name) as binary, io.TextIOWrapper(binary, self.encoding, STRAY_BYTES) as text:
             for number, line in enumerate(iter(partial(text.readline, MAX_LINE), ""), start=1):
                 if len(line) == MAX_LINE or (not number % 1024 and binary.tell() > MAX_BYTES):
                     limits = f"lines of {MAX_LINE:,} characters and {MAX_BYTES:,} bytes in all"
@@ -167,7 +167,7 @@ def _text_source(path: Path, member: str) -> TextSource:
     with _unpacked(path, member) as file:
         head = file.read(_HEAD_BYTES)
     encoding = encoding_of(head)
-    text = head.decode(encoding, errors="replace")
+    text = head.decode(encoding, STRAY_BYTES)
     if is_binary(text):
         raise InputError(str(path), "this is not a table", "save it as CSV or xlsx")
     lines = [line for line in text.splitlines() if line][:HEAD_ROWS]

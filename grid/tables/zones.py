@@ -33,7 +33,9 @@ def zone_of(layout: Layout, series: Series, site_zone: str) -> tuple[str, bool]:
 def to_utc(wall_s: Floats, zone_name: str) -> tuple[Floats, Bools]:
     """Convert times that are in the order of logging. Also tell which of them the clock skipped."""
     zone = zone_named(zone_name)
-    days, day_of_row = np.unique(wall_s // DAY_S, return_inverse=True)
+    day_of_row = (wall_s // DAY_S).astype(np.int32)
+    days = np.unique(day_of_row)
+    day_of_row = np.searchsorted(days, day_of_row).astype(np.int32)
     early_s = np.array([_offset_s(day * DAY_S - 1, zone, 0) for day in days])
     late_s = np.array([_offset_s((day + 1) * DAY_S, zone, 1) for day in days])
     utc_s = wall_s - early_s[day_of_row]
