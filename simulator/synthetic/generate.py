@@ -22,7 +22,11 @@ if TYPE_CHECKING:
     from forecast.physics.sky import Sky
 
 DECIMALS = {"kW": 3, "pu": 4, "m/s": 2, "W/m2": 1, "°C": 1}
-ENOUGH_LOAD_DAYS = 28
+ENOUGH_DAYS = 28
+WEIBULL_CAVEAT = (
+    "Weibull's figures give the energy but not the weather's rhythm. Calms come out too short (7 to 10 times at "
+    "persistence 2), so a store sized on this wind is too small. Use a record if there is one."
+)
 
 
 @dataclass(frozen=True)
@@ -122,17 +126,10 @@ class _Maker:
 
 def _caveat(column: columns.AnyColumn, record: Track | None) -> str:
     if record is None:
-        if isinstance(column, columns.WindSpeed):
-            return (
-                "Weibull's figures give the energy but not the weather's rhythm. Calms come out too short (7 to 10 "
-                "times at persistence 2), so a store sized on this wind is too small. Use a record if there is one."
-            )
-        return ""
+        return WEIBULL_CAVEAT if isinstance(column, columns.WindSpeed) else ""
     days = len(record.whole_days()[0])
-    if isinstance(column, columns.MeasuredLoad):
-        if days < ENOUGH_LOAD_DAYS:
-            return f"the record has only {days} whole days; the method wants a month."
-        return "" if column.months else "every season is like the record's mean. A recipe's months add seasons."
-    if days < temperature.DAYS_FOR_SEASONS:
-        return f"the record has only {days} whole days, so the seasons that it lacks are like those that it has."
-    return ""
+    if days < ENOUGH_DAYS:
+        return f"the record has only {days} whole days; the method needs a month or more."
+    if record.has_seasons or getattr(column, "months", None):
+        return ""
+    return f"the record has {days} whole days, so the seasons that it lacks come out like those that it has."

@@ -13,7 +13,8 @@ SATURDAY = 5
 
 def load_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats:
     """Itschner's stochastic Fourier series: each harmonic of the day varies as it does among the measured days."""
-    dates, days = record.whole_days()
+    months = _seasons(record)
+    dates, days = Track(record.base, record.values / record.base.seasonal(months)).whole_days()
     per_day = days.shape[1]
     spectra = np.fft.rfft(days, axis=1) / per_day
     samples = np.arange(len(base.dates) * per_day)
@@ -27,7 +28,18 @@ def load_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats
             period = (turns + phase).astype(np.int64)
             weights = rng.normal(measured.mean(), measured.std(), period[-1] + 1)
             load += twice * weights[period] * np.sin(2 * np.pi * (turns + phase))
-    return base.means(np.maximum(load, 0), record.base.step_s, on_clock=True)
+    return base.means(np.maximum(load, 0), record.base.step_s, on_clock=True) * base.seasonal(months)
+
+
+def _seasons(record: Track) -> Floats | None:
+    """Monthly factors, if the record has three months or more. Left in, seasons would pass for daily scatter."""
+    dates, days = record.whole_days()
+    counts = np.bincount(dates.month - 1, minlength=12)
+    months = np.flatnonzero(counts >= 14)
+    if len(months) < 3 or days.mean() <= 0:
+        return None
+    means = np.bincount(dates.month - 1, days.mean(axis=1))[months] / counts[months]
+    return np.interp(np.arange(12), months, np.maximum(means / days.mean(), 0.01), period=12)
 
 
 def _level(means: Floats, weekdays: Floats, base: Timebase, at_days: Floats, rng: np.random.Generator) -> Floats:

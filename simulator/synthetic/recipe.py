@@ -2,12 +2,14 @@
 
 import math
 from datetime import date
+from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from grid.errors import InputError
 from grid.site.section import Name, Section, Zone, choose_from
+from grid.site.series import series_within
 from grid.site.weather import Location
 from grid.units import DAY_S, HOUR_S, Period
 from simulator.synthetic.columns import AnyColumn
@@ -39,6 +41,11 @@ class Recipe(Section):
     def whole_years_days(self) -> int:
         """The days that are generated: a year at least, so that yearly totals mean the same for a short table."""
         return max(self.days, 365)
+
+    @property
+    def source_files(self) -> list[Path]:
+        """The records that it reads."""
+        return [series.file for _, series in series_within(self)]
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:

@@ -13,7 +13,6 @@ from simulator.synthetic.timebase import Timebase, Track
 
 SPELL_DAYS = 4.0
 COLDEST_AT, WARMEST_AT = 6 / 24, 15 / 24
-DAYS_FOR_SEASONS = 270
 
 
 @dataclass(frozen=True)
@@ -24,9 +23,9 @@ class Wave:
     spread: float
 
     @classmethod
-    def fit(cls, dates: Any, values: Floats) -> "Wave":
+    def fit(cls, dates: Any, values: Floats, seasons: bool) -> "Wave":
         terms = _terms(dates)
-        if dates.day_of_year.nunique() < DAYS_FOR_SEASONS:  # part of a wave says little about the rest
+        if not seasons:  # part of a wave says little about the rest
             terms[:, 1:] = 0
         weights = np.linalg.lstsq(terms, values)[0]
         return cls(np.asarray(weights, np.float64), float(np.std(values - terms @ weights)))
@@ -38,7 +37,8 @@ class Wave:
 
 def temperature_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats:
     dates, days = record.whole_days()
-    return _temperature(Wave.fit(dates, days.mean(axis=1)), Wave.fit(dates, np.ptp(days, axis=1)), base, rng)
+    means, ranges = (Wave.fit(dates, daily, record.has_seasons) for daily in (days.mean(axis=1), np.ptp(days, axis=1)))
+    return _temperature(means, ranges, base, rng)
 
 
 def temperature_from_climate(column: AirTemperature, base: Timebase, rng: np.random.Generator) -> Floats:

@@ -88,6 +88,11 @@ class Track:
     base: Timebase
     values: Floats
 
+    @property
+    def has_seasons(self) -> bool:
+        """Whether it has values in enough months to tell a yearly rhythm."""
+        return len(np.unique(self.base.month[np.isfinite(self.values)])) >= 10
+
     def by_day(self) -> Floats:
         """Local days by steps of the day. The hour that daylight saving skips is a gap."""
         table = np.full((int(self.base.day.max()) + 1, round(DAY_S / self.base.step_s)), np.nan)

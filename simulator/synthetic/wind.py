@@ -1,24 +1,24 @@
-"""Wind speed in m/s from a Markov chain over classes of 1 m/s (Itschner 2020, section 3.2.1)."""
+"""Wind speed in m/s from Markov chains (after Itschner 2020, section 3.2.1)."""
 
 import math
 
 import numpy as np
-import pandas as pd
 
 from grid.arrays import Floats
-from grid.units import HOUR_S
-from simulator.synthetic.chance import imitate, walk
+from grid.units import DAY_S
+from simulator.synthetic.chance import walk
 from simulator.synthetic.columns import WindSpeed
 from simulator.synthetic.timebase import Timebase, Track
 
 WEIBULL_STEP_S = 600.0
-CALM_M_PER_S = 3.0
-SPELL_S = 12 * HOUR_S
-SPELL_CLASSES = 8
+STRETCH_S = 2 * DAY_S
+LIKE_M_PER_S = 0.5
+SEASON_DAYS = 30
+TURN_WEIGHT = 3
 
 
 def weibull_transitions(scale: float, shape: float, persistence: float) -> Floats:
-    """The chain that spends a Weibull share of its time in each class, and whose moves fall off as b^-|i - j|."""
+    """The chain that spends a Weibull share of its time in each class of 1 m/s, and whose moves fall off as b^-|i - j|."""
     classes = np.arange(math.ceil(scale * math.log(1e6) ** (1 / shape)), dtype=np.float64)
     wanted = np.exp(-((classes / scale) ** shape)) - np.exp(-(((classes + 1) / scale) ** shape))
     nearness = persistence ** -np.abs(classes[:, None] - classes)
@@ -36,19 +36,30 @@ def weibull_wind(column: WindSpeed, base: Timebase, rng: np.random.Generator) ->
 
 
 def wind_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats:
-    """A chain counted from the record.
+    """A Markov chain whose states are the record's own samples.
 
-    A state is the speed's class and that of the last twelve hours' mean. With the speed alone the chain forgets
-    within hours that it is in a calm, and calms come out too short.
+    It mostly moves to the next one, and now and then to another day's at the same time of day and a like speed.
+    A chain over classes of speed alone forgets that it is in a calm, and has no daily or yearly rhythm.
     """
-    speeds, step_s = np.clip(record.values, 0, 75), record.base.step_s
-    spell = pd.Series(speeds).rolling(math.ceil(SPELL_S / step_s), min_periods=1).mean().to_numpy()
-    edges = np.nanquantile(spell, np.linspace(0, 1, SPELL_CLASSES + 1)[1:-1])
-    classes = np.floor(speeds) * SPELL_CLASSES + np.searchsorted(edges, spell)
-    return base.means(imitate(speeds, classes, math.ceil(base.steps * base.step_s / step_s), rng), step_s)
-
-
-def longest_calm_s(wind: Track) -> float:
-    """The longest run of steps below 3 m/s. A gap ends a run."""
-    bounds = np.flatnonzero(np.diff(wind.values < CALM_M_PER_S, prepend=False, append=False))
-    return float((bounds[1::2] - bounds[::2]).max(initial=0) * wind.base.step_s)
+    table, step_s = np.maximum(record.by_day(), 0), record.base.step_s
+    speeds, per_day = table.ravel(), table.shape[1]
+    ends = np.append(np.flatnonzero(np.isnan(speeds)), len(speeds))
+    seasons = record.base.dates[:-1].day_of_year.to_numpy() if record.has_seasons else None
+    used_days = np.zeros(len(table))
+    made = np.empty(len(base.dates) * per_day)
+    done, speed = 0, np.nanmedian(speeds)
+    while done < len(made):
+        today, slot = divmod(done, per_day)
+        # Days that have had their turn wait for the others, which keeps the record's mean and its rare calms.
+        misfit = np.abs(table[:, slot] - speed) / LIKE_M_PER_S + TURN_WEIGHT * used_days
+        if seasons is not None:
+            misfit += (((seasons - base.dates[today].day_of_year + 182) % 365 - 182) / SEASON_DAYS) ** 2
+        if np.isnan(misfit).all():  # a logger that is off at this time on every day
+            made[done], done = speed, done + 1
+            continue
+        first = int(np.nanargmin(misfit - rng.gumbel(size=len(table)))) * per_day + slot
+        steps = min(rng.geometric(step_s / STRETCH_S), ends[np.searchsorted(ends, first)] - first, len(made) - done)
+        made[done : done + steps] = speeds[first : first + steps]
+        np.add.at(used_days, np.arange(first, first + steps) // per_day, 1 / per_day)
+        done, speed = done + steps, speeds[first + steps - 1]
+    return base.means(made, step_s, on_clock=True)

@@ -31,10 +31,10 @@ columns:
   air: {type: temperature, january: 2 °C, july: 17 °C, daily_range: 6 K, keep: false}
   breeze:
     type: wind_speed
-    scale: 6.2 m/s
+    scale: 6.3 m/s
     shape: 2.2
     persistence: 10
     months: [1.15, 1.1, 1.1, 0.98, 0.93, 0.88, 0.86, 0.86, 0.95, 1.02, 1.07, 1.12]
     keep: false
-  pv_pu: {type: pv, irradiance: sun, temperature: air, azimuth: [143 deg, 213 deg], losses: 14 %, area: 2 km2}
+  pv_pu: {type: pv, irradiance: sun, temperature: air, azimuth: [143 deg, 213 deg], area: 2 km2}
   wind_pu: {type: wind, speed: breeze, hub_height: 70 m, roughness: 0.005 m, rated_speed: 12.5 m/s, lag: 10 min}
