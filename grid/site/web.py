@@ -1,5 +1,6 @@
 """Settings of the dashboard, the API and publishing."""
 
+from grid.site.device import BrokerField
 from grid.site.section import Section
 
 
@@ -9,3 +10,6 @@ class Web(Section):
 
 class Publish(Section):
     """Where state and decisions are published."""
+
+    broker: BrokerField
+    """`HOST:PORT`, or a block. Outside forecasts arrive through it too."""

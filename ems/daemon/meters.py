@@ -1,0 +1,219 @@
+"""From devices' readings to what is known of each asset."""
+
+import statistics
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from ems.daemon.balance import AT_LIMIT
+from ems.daemon.fleet import Fleet, Points, Readings, faulty, good
+from ems.daemon.instructions import Instructions
+from ems.daemon.sequence import CARRYING, Phase
+from grid.network import islands
+from grid.readings import DeviceKey, Point
+from grid.site import Asset, Connection, Converter, Load, Renewable, Site, Storage
+from grid.state import Measurement, Observation
+
+LEAST_COVER = 0.5  # of a period must be measured for it to have a mean
+MOST_HELD_BACK = 0.1  # of a period; the hidden values are the high ones, so the rest would teach too little
+DARK_SHARE = 0.9  # of the nominal frequency, below which loads do not get what they ask for
+
+
+@dataclass(slots=True)
+class _Mean:
+    integral: float = 0.0
+    known_s: float = 0.0
+
+    def add(self, value: float | None, dt_s: float) -> None:
+        if value is not None:
+            self.integral += value * dt_s
+            self.known_s += dt_s
+
+    def over(self, elapsed_s: float) -> float | None:
+        return self.integral / self.known_s if self.known_s >= LEAST_COVER * elapsed_s > 0 else None
+
+
+class Meters:
+    """Keeps the latest measurement of every asset, and the means since the last `take`."""
+
+    def __init__(self, site: Site, fleet: Fleet) -> None:
+        self._site = site
+        self._fleet = fleet
+        self.readings: Readings = {}
+        self.now: dict[str, Measurement] = {}
+        self.usable: dict[DeviceKey, int] = {}
+        """For each device of an asset that is not switched, the machines behind it that a plan may use."""
+        self.inferred: set[str] = set()
+        self.lines_out: frozenset[str] = frozenset()
+        self.islands = self._group()
+        """The names of the assets on each island."""
+        self._held_back: set[str] = set()
+        self._limits_kw: Mapping[DeviceKey, float] = {}
+        self._begin()
+
+    def read(
+        self, readings: Readings, instructions: Instructions, limits_kw: Mapping[DeviceKey, float], dt_s: float
+    ) -> None:
+        """`limits_kw` are the limits that we sent, for devices that do not read theirs back."""
+        self.readings, self._limits_kw, self._held_back = readings, limits_kw, set()
+        lines_out = frozenset(key.asset for key in readings if key.asset in self._site.lines and faulty(readings[key]))
+        if lines_out != self.lines_out:
+            self.lines_out = lines_out
+            self.islands = self._group()
+        for name, asset in self._site.assets.items():
+            measure = self._measure_machines if isinstance(asset, Converter) else self._measure
+            self.now[name] = measure(name, instructions)
+        self.inferred = set()
+        for names in self.islands:
+            self._complete_loads(names)
+        self._elapsed_s += dt_s
+        for name, seen in self.now.items():
+            self._power[name].add(seen.power_kw, dt_s)
+            self._series[name].add(seen.series_kw, dt_s)
+            self._held_back_s[name] += dt_s * (name in self._held_back)
+
+    def take(self, time: datetime) -> tuple[Observation, float]:
+        """The observation with means since the previous one, and the time that they cover."""
+        elapsed_s, assets = self._elapsed_s, dict(self.now)
+        for name, seen in self.now.items() if elapsed_s else ():
+            hidden = self._held_back_s[name] > MOST_HELD_BACK * elapsed_s
+            series_kw = None if hidden else self._series[name].over(elapsed_s)
+            assets[name] = replace(seen, mean_power_kw=self._power[name].over(elapsed_s), series_kw=series_kw)
+        self._begin()
+        return Observation(time, assets, self.lines_out), elapsed_s
+
+    def frequency_hz(self, names: Collection[str]) -> float | None:
+        """The median of the devices that are on the bus. A machine at rest shows its own frequency, not the grid's."""
+        found = []
+        for name in names:
+            machines = self._fleet.of.get(name)
+            for key, points in self.devices(name).items():
+                on_bus = machines[key.machine].phase in CARRYING if machines else not faulty(points)
+                if on_bus and (value := good(points, Point.FREQUENCY)) is not None:
+                    found.append(value)
+        return statistics.median(found) if found else None
+
+    def devices(self, name: str) -> dict[DeviceKey, Points]:
+        asset = self._site.assets[name]
+        keys = (DeviceKey(name, index) for index in range(min(len(asset.devices), asset.count)))
+        return {key: self.readings.get(key, {}) for key in keys}
+
+    def failed(self, name: str) -> int:
+        """The machines of an asset whose device reports a fault."""
+        devices = self.devices(name)
+        return sum(map(faulty, devices.values())) * self._site.assets[name].count // max(len(devices), 1)
+
+    def _begin(self) -> None:
+        self._elapsed_s = 0.0
+        self._power = {name: _Mean() for name in self._site.assets}
+        self._series = {name: _Mean() for name in self._site.assets}
+        self._held_back_s = dict.fromkeys(self._site.assets, 0.0)
+
+    def _group(self) -> list[tuple[str, ...]]:
+        groups = (set(buses) for buses in islands(self._site, self.lines_out))
+        return [tuple(name for name, asset in self._site.assets.items() if asset.bus in buses) for buses in groups]
+
+    def _measure_machines(self, name: str, instructions: Instructions) -> Measurement:
+        devices = self.devices(name)
+        available = running = 0
+        stale, powers_kw = False, []
+        for index, machine in enumerate(self._fleet.of[name]):
+            key = DeviceKey(name, index)
+            points = devices.get(key, {})
+            power_kw = good(points, Point.POWER)
+            at_rest = not machine.running and not machine.silent
+            powers_kw.append(0.0 if power_kw is None and at_rest else power_kw)
+            if machine.available and not instructions.withdraws(key):
+                available += 1
+                if machine.phase in (Phase.LOADING, Phase.LOADED):
+                    running += 1
+                    stale |= machine.silent or (Point.POWER in points and power_kw is None)
+        return Measurement(available, running, _total(powers_kw), stale=stale)
+
+    def _measure(self, name: str, instructions: Instructions) -> Measurement:
+        """Silent devices count as unavailable while others of the asset answer. If none does, the asset is stale."""
+        asset, devices = self._site.assets[name], self.devices(name)
+        working = {}
+        for key, points in devices.items():
+            machines = range(asset.count) if len(devices) == 1 else [key.machine]
+            working[key] = (
+                0 if faulty(points) else sum(not instructions.withdraws(DeviceKey(name, i)) for i in machines)
+            )
+        heard = {key: count for key, count in working.items() if count and _complete(asset, devices[key])}
+        self.usable |= {key: (heard or working).get(key, 0) for key in devices}
+        if not devices:
+            # Without a device the asset can only do what it does by itself.
+            idle = sum(instructions.withdraws(DeviceKey(name, index)) for index in range(asset.count))
+            count = asset.count - idle if isinstance(asset, Load | Renewable | Connection) else 0
+            return Measurement(count, count, None if count else 0.0, stale=isinstance(asset, Renewable))
+        available = sum((heard or working).values())
+        return Measurement(
+            available,
+            available,
+            _total([_power_kw(points) for points in devices.values()]),
+            series_kw=self._series_kw(name, heard) if isinstance(asset, Load | Renewable) else None,
+            level_kwh=self._level_kwh(name, heard or devices) if isinstance(asset, Storage) else None,
+            stale=bool(available and not heard),
+        )
+
+    def _level_kwh(self, name: str, keys: Collection[DeviceKey]) -> float | None:
+        store = self._site.assets[self._site.store_of(name)]
+        levels = [level for key in keys if (level := good(self.readings.get(key, {}), Point.LEVEL)) is not None]
+        return min(1.0, max(0.0, statistics.fmean(levels))) * store.stored_kwh if levels else None
+
+    def _series_kw(self, name: str, heard: Mapping[DeviceKey, int]) -> float | None:
+        """What all machines could give, or the load would take, judged by the devices that are not held back."""
+        asset, found_kw = self._site.assets[name], []
+        for key in heard:
+            points = self.readings[key]
+            value_kw = good(points, Point.AVAILABLE)
+            if value_kw is None and (power_kw := good(points, Point.POWER)) is not None:
+                value_kw = -power_kw if isinstance(asset, Load) else power_kw
+                if self._is_limited(key, value_kw):
+                    self._held_back.add(name)
+                    continue
+            if value_kw is not None:
+                found_kw.append(max(0.0, value_kw))
+        if found_kw:
+            self._held_back.discard(name)
+        return statistics.fmean(found_kw) * len(asset.devices) if found_kw else None
+
+    def _is_limited(self, key: DeviceKey, power_kw: float) -> bool:
+        points, asset = self.readings[key], self._site.assets[key.asset]
+        limit_kw = good(points, Point.LIMIT)
+        if limit_kw is None and Point.LIMIT in points:
+            limit_kw = self._limits_kw.get(key)
+        rated_kw = asset.count * asset.rating_kw / len(asset.devices) or float("inf")
+        return limit_kw is not None and limit_kw < AT_LIMIT * rated_kw and power_kw >= AT_LIMIT * limit_kw
+
+    def _complete_loads(self, names: tuple[str, ...]) -> None:
+        """Infer the one load that has no reading from the balance, and forget what loads take in a blackout."""
+        loads = [name for name in names if isinstance(self._site.assets[name], Load)]
+        unknown = [name for name in names if self.now[name].power_kw is None]
+        if len(unknown) == 1 and unknown[0] in loads:
+            name = unknown[0]
+            demand_kw = max(0.0, sum(self.now[other].power_kw or 0.0 for other in names))
+            shed = demand_kw >= AT_LIMIT * self._limits_kw.get(DeviceKey(name), float("inf"))
+            self.now[name] = Measurement(1, 1, -demand_kw, series_kw=None if shed else demand_kw)
+            self.inferred.add(name)
+        frequency_hz = self.frequency_hz(names)
+        if frequency_hz is not None and frequency_hz < DARK_SHARE * self._site.frequency_hz:
+            for name in loads:
+                if good(self.readings.get(DeviceKey(name), {}), Point.AVAILABLE) is None:
+                    self.now[name] = replace(self.now[name], series_kw=None)
+
+
+def _complete(asset: Asset, points: Points) -> bool:
+    """Whether the device has given all that control needs of it."""
+    needed = [Point.POWER, Point.LEVEL] if isinstance(asset, Storage) else [Point.POWER]
+    heard = any(reading.good is not None for reading in points.values())
+    return heard and all(good(points, point) is not None for point in needed if point in points)
+
+
+def _power_kw(points: Points) -> float | None:
+    power_kw = good(points, Point.POWER)
+    return 0.0 if power_kw is None and good(points, Point.FAULT) else power_kw
+
+
+def _total(parts: list[float | None]) -> float | None:
+    return None if None in parts else sum(part or 0.0 for part in parts)

@@ -1,0 +1,1 @@
+"""What the daemon read, decided and commanded, in one SQLite file."""
