@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from ems.control.controller import Controller
+from ems.external import load_external
 from ems.inputs import load_timeline
 from ems.replay.recorder import Recorder
 from ems.replay.result import Replay
@@ -42,6 +43,8 @@ def replay(
     played = _part(whole, first, last)
     future = _continued(whole, site.horizon_steps) if foresight else None
     controller = Controller(site, policy, seed, origin=whole.start, from_rest=True, foresight=future)
+    if not foresight:
+        load_external(site, controller.forecaster, whole.start, last + site.horizon_steps)
     if first and not foresight:
         controller.prime(_part(whole, 0, first))
     plant, recorder = Plant(site, played, seed, outages), Recorder(site, played)

@@ -44,10 +44,14 @@ class Review:
             self.within(name, "downward reserve", point.reserve_down_kw, 0.0, room_kw)
 
     def supply_kw(self, bus: str, firm: bool = False) -> float:
-        """What the stores and connections of `bus` can give in this step; if `firm`, after caps, leaks and margins."""
+        """What the stores and connections of `bus` can give in this step.
+
+        If `firm`, only what is sure to be theirs to give: after caps, leaks and margins, and not from a shared store.
+        """
         total_kw, left_kwh = 0.0, dict[str, float]()
         for name, asset in self.site.assets.items():
-            available = self.state.assets[name].available
+            seen = self.state.assets[name]
+            available = 0 if firm and (seen.held_kw is not None or self._shares_a_store(name)) else seen.available
             if asset.bus == bus and isinstance(asset, Connection):
                 total_kw += available * asset.import_limit_kw
             elif asset.bus == bus and isinstance(asset, Storage):
@@ -71,7 +75,7 @@ class Review:
             point = self.plan.setpoints[name]
             if isinstance(asset, Converter) and asset.input == bus:
                 spare_kw += (asset.safety_factor - 1) * point.flows_kw.get(bus, 0.0)
-            elif asset.bus != bus:
+            elif asset.bus != bus or self.state.assets[name].held_kw is not None:
                 continue
             elif isinstance(asset, Storage | Connection):
                 spare_kw -= max(0.0, point.power_kw)
@@ -80,6 +84,9 @@ class Review:
             elif isinstance(asset, Renewable):
                 spare_kw += point.withheld_kw
         return spare_kw < missing_kw + self.tolerance_kw
+
+    def _shares_a_store(self, name: str) -> bool:
+        return sum(self.site.store_of(other) == self.site.store_of(name) for other in self.site.assets) > 1
 
     def store(self, name: str) -> Storage:
         store = self.site.assets[name]

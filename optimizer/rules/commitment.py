@@ -95,7 +95,7 @@ def _stop_unfed(area: Area) -> None:
     """A machine that takes power stops, whatever its timers, when the loads leave it less than its minimum."""
     takers = [machine for machine in area.machines if machine.asset.output]
     while unfed := [m for m in takers if -m.power_kw < m.running * m.asset.min_kw - SMALL_KW]:
-        machine = unfed[-1]
+        machine = next((taker for taker in takers if taker.running > taker.least), unfed[-1])
         machine.running = machine.most = machine.most_soon = machine.running - 1
         area.dispatch()
 

@@ -34,6 +34,8 @@ class MachineUnit(Unit[Converter]):
         if seen.held_kw is not None and self.before:
             self.least = self.most = max(self.least, self.before)
         self.running = self.least
+        self.bound = max(self.least, forced)
+        """Machines that timers or orders bind to run, now or once they are warm."""
         self.soon = forced
         """Machines wanted once their start-up delay has passed."""
 
@@ -61,9 +63,10 @@ class MachineUnit(Unit[Converter]):
     def limit_to_fuel(self, fuel_kw: float) -> None:
         """No timer holds a machine that has no fuel."""
         self.fuel_kw = fuel_kw
-        if (each_kw := self.fuel_for_kw(1, self.asset.min_kw)) * self.most > fuel_kw or fuel_kw <= TINY_KW:
-            self.most = self.most_soon = min(self.most, int(fuel_kw / each_kw + 1e-9) if each_kw else 0)
-            self.running = self.least = min(self.least, self.most)
+        each_kw = self.fuel_for_kw(1, self.asset.min_kw)
+        fed = int(fuel_kw / each_kw + 1e-9) if each_kw else self.most_soon if fuel_kw > TINY_KW else self.bound
+        self.most, self.most_soon = min(self.most, fed), min(self.most_soon, fed)
+        self.running = self.least = min(self.least, fed)
 
     def want(self, count: int) -> None:
         """Have at least so many machines run, as soon as they can."""

@@ -26,12 +26,13 @@ def share_fuel(area: Area) -> None:
     for machine in burners:
         machine.price += price * machine.far_side_kw(1, machine.asset.max_kw) / (machine.asset.max_kw or 1.0)
         machine.fuel_kw = left_kw
-        least_kw = machine.fuel_for_kw(machine.least, machine.floor_kw(machine.least))
+        least_kw = machine.fuel_for_kw(machine.bound, machine.floor_kw(machine.bound))
         granted_kw[machine.name] = min(least_kw, left_kw)
         left_kw -= granted_kw[machine.name]
     left_kw = max(0.0, left_kw - area.load_kw)
     for machine in sorted(burners, key=lambda machine: machine.price):
-        asset, soon = machine.asset, machine.most_soon
+        asset = machine.asset
+        soon = 0 if asset.rule and asset.rule.run == "off" else machine.most_soon
         worst_kw = max(machine.fuel_for_kw(1, kw) / kw for kw in (asset.min_kw or 1.0, asset.max_kw or 1.0))
         more_kw = min(left_kw, max(0.0, worst_kw * soon * asset.max_kw - granted_kw[machine.name]))
         machine.limit_to_fuel(granted_kw[machine.name] + more_kw)
