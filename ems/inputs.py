@@ -1,10 +1,12 @@
 """A site's series on its control step."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,11 +32,25 @@ def parse_time(text: str, site: Site) -> datetime:
     raise InputError("", f"{text[:60]!r} is not a date or time", "write it as in 2024-03-01 or 2024-03-01T12:00")
 
 
+def read_noting(sources: list[Series], site: Site) -> list[Samples]:
+    """Read series, and log what the reader assumed or mended."""
+    tables = read_all(sources, site.timezone)
+    for series, samples in zip(sources, tables, strict=True):
+        for note in samples.notes:
+            _warn_once(f"{series.file.name}, {series.column}: {note}")
+    return tables
+
+
+@lru_cache(maxsize=1000)
+def _warn_once(message: str) -> None:
+    logging.getLogger(__name__).warning("%s", message)
+
+
 def load_timeline(site: Site, start: datetime | None = None, end: datetime | None = None) -> Timeline:
     """The steps from `start` until before `end` that all of the site's series cover. Gaps in power stay NaN."""
     sources = [series for name in site.forecast_assets for series in _sources(site, name)]
     sources += [signal for signal in site.signals.values() if isinstance(signal, Series)]
-    tables = read_all(sources, site.timezone)  # while we hold these, no file is parsed again
+    tables = read_noting(sources, site)  # while we hold these, no file is parsed again
     start, steps = _steps(site, sources, tables, start, end)
     values = {name: _power_kw(site, name, start, steps) for name in site.forecast_assets}
     for name, load in site.of_kind(Load).items():
@@ -131,7 +147,7 @@ class Signals:
     def __init__(self, site: Site) -> None:
         self._site = site
         series = {key: signal for key, signal in site.signals.items() if isinstance(signal, Series)}
-        self._tables = dict(zip(series, read_all(series.values(), site.timezone), strict=True))
+        self._tables = dict(zip(series, read_noting([*series.values()], site), strict=True))
 
     def at(self, start: datetime, steps: int) -> dict[str, Floats]:
         """One finite value for each control step from `start`, by signal."""

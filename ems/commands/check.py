@@ -95,12 +95,11 @@ def _summary(site: "Site") -> dict[str, Any]:
 
 def _read_series(file: "SiteFile", site: "Site") -> dict[str, Any]:
     from ems.commands.series import summarise
-    from ems.inputs import load_timeline
+    from ems.inputs import load_timeline, read_noting
     from grid.site.series import series_within
-    from grid.tables import read_all
 
     wanted = dict(series_within(site))
-    tables = read_all(wanted.values(), site.timezone)
+    tables = read_noting([*wanted.values()], site)
     found: dict[str, Any] = {"series": dict(zip(wanted, map(summarise, wanted.values(), tables), strict=True))}
     if wanted and all(asset.series or getattr(asset, "weather", None) for asset in site.forecast_assets.values()):
         try:
@@ -162,6 +161,3 @@ def _print_series(summary: dict[str, Any]) -> None:
     print_table(["Series", "From (UTC)", "Until", "Step", "Range", "Missing"], rows, text_columns=3)
     if timeline := summary.get("timeline"):
         print(f"\nTogether they cover {timeline['steps']:,} steps from {timeline['start']:%Y-%m-%d %H:%M} UTC.")
-    for key, found in summary["series"].items():
-        for note in found["notes"]:
-            warn(f"{key}: {note}")

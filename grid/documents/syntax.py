@@ -40,6 +40,10 @@ def load(text: str, name: str) -> tuple[Any, dict[Keys, int]]:
     except YAMLError as error:
         line = text.count("\n", 0, getattr(error, "position", 0)) + 1
         raise InputError(f"{name}:{line}", "there is a control character", "remove it") from None
+    except InputError:
+        raise
+    except (AssertionError, OverflowError, ValueError) as error:  # ruamel's, on odd directives and escapes
+        raise InputError(name, f"this is not valid YAML ({error})", "check its %YAML line and its \\ escapes") from None
     if builder.repeated:
         raise InputErrors(*builder.repeated[:20])
     return data, builder.lines

@@ -176,8 +176,6 @@ def _means(times_s: Floats, values: Floats, series: Series, notes: list[str]) ->
         fix = "set time_column to the columns of date and time, or choose one sensor's rows with where"
         raise InputError(place, "most stamps stand on several rows with different values", fix)
     meter = series.is_amount and (is_meter(values) if series.cumulative is None else series.cumulative)
-    if np.count_nonzero(~np.isnan(values)) <= meter:
-        raise InputError(place, "the column has no values", "name another column, or export the table again")
     step_s = usual_step_s(times_s)
     if meter and series.cumulative is None:
         notes.append("The values count up, so they were read as a meter. If they are not, set cumulative to false.")
@@ -185,6 +183,8 @@ def _means(times_s: Floats, values: Floats, series: Series, notes: list[str]) ->
         edges_s, values = meter_intervals(times_s, values, notes)
     else:
         edges_s, values = intervals(times_s, values, at_end=series.stamps == "end")
+    if np.isnan(values).all():
+        raise InputError(place, "the column has no values", "name another column, or export the table again")
     values = values * (series.scale * (series.dimension.factor(series.unit) or 1)) + 0.0
     if series.is_amount:
         values *= HOUR_S / np.diff(edges_s)

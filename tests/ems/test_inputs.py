@@ -54,6 +54,13 @@ def test_a_negative_load_is_not_read_as_none(tmp_path):
         load_timeline(site_from(SITE, tmp_path))
 
 
+def test_what_the_reader_assumed_is_logged(tmp_path, caplog):
+    write(tmp_path / "town.csv", [5000, 5003, 5004, 5009])
+    write(tmp_path / "pv.csv", [10, 20, 30])
+    assert list(load_timeline(site_from(SITE, tmp_path)).values["town"]) == [3, 1, 5]
+    assert caplog.text.count("read as a meter") == 1
+
+
 def test_the_last_row_counts_and_stamps_are_in_the_sites_zone():
     site = load_site(CASES / "barbados-reference.yaml")
     timeline = load_timeline(site)

@@ -92,6 +92,7 @@ def test_all_mistakes_come_at_once_in_the_order_of_the_file():
         (b"time,load\n2024-01-01,5\n", "not a site file"),
         (bytes(range(256)), "not a text file"),
         ("name: Остров".encode("cp1251"), "save it as UTF-8"),
+        (b'file: "C:\\U99999999"', "not valid YAML"),
         (b"#" * 1_000_001, "larger than"),
         (b"a: " + b"[" * 5000, "nested"),
         (
@@ -99,7 +100,7 @@ def test_all_mistakes_come_at_once_in_the_order_of_the_file():
             "values",
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_other_files_are_refused(tmp_path, content, words):
     (tmp_path / "site.yaml").write_bytes(content)

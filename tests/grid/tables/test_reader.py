@@ -243,6 +243,12 @@ def test_meters(read, readings, energy_kwh):
     assert read(hourly(readings), unit="kWh", cumulative=True).total_h == pytest.approx(energy_kwh)
 
 
+@pytest.mark.parametrize("readings", [[500, ""], ["", ""], [500, 300]])
+def test_a_meter_without_two_sound_readings_has_no_values(read, readings):
+    with pytest.raises(InputError, match="no values"):
+        read(hourly(readings), unit="kWh", cumulative=True)
+
+
 def test_a_meter_is_told_from_energy_per_interval(read):
     used = np.random.default_rng(1).integers(1, 9, 96)
     assert read(hourly(used), unit="kWh").total_h == used.sum()
