@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ems.control.rest import parse_settings
 from ems.inputs import load_timeline
 from grid.errors import InputError
 from grid.forecasts import Timeline
 from grid.site import Asset, Connection, Converter, Load, Series, Site, SiteFile, Storage
 from grid.site.device import parse_endpoint
-from grid.site.section import choose_from
-from grid.units import DURATION, POWER, SHARE
+from grid.units import DURATION
 from simulator.face import wire
 
 LOAD_SHARE = 0.4  # of the firm capacity, for loads without a series
@@ -78,7 +78,11 @@ def save_wired(wired: SiteFile, out: Path | None) -> Path:
 def live_inputs(site_file: SiteFile, settings: Sequence[str]) -> tuple[Site, Timeline, dict[str, float]]:
     """The site with the levels of `--set`, its series, and the constant powers that had to be assumed."""
     site = site_file.site()
-    powers_kw, levels = _parse_settings(site, settings)
+    given = parse_settings(site, settings)
+    powers_kw = {name: value for name, value in given.items() if name in site.forecast_assets}
+    levels = {
+        name: given[name] / (store.capacity_kwh or 1) for name, store in site.of_kind(Storage).items() if name in given
+    }
     recorded = {name for name, asset in site.forecast_assets.items() if asset.series or getattr(asset, "weather", None)}
     assumed_kw = {name: _default_kw(site, name) for name in site.forecast_assets if name not in recorded | {*powers_kw}}
     timeline = _timeline(site, recorded)
@@ -86,26 +90,6 @@ def live_inputs(site_file: SiteFile, settings: Sequence[str]) -> tuple[Site, Tim
     if levels:
         site = site_file.with_values({f"assets.{name}.level": f"{level} pu" for name, level in levels.items()}).site()
     return site, replace(timeline, values={**timeline.values, **constants}), assumed_kw
-
-
-def _parse_settings(site: Site, settings: Sequence[str]) -> tuple[dict[str, float], dict[str, float]]:
-    powers_kw, levels = {}, {}
-    known = [*site.forecast_assets, *site.of_kind(Storage)]
-    for setting in settings:
-        name, _, written = (part.strip() for part in setting.rpartition("="))
-        try:
-            if name not in known:
-                cause = f"{name!r} is not a load, PV, wind or store" if name else "it is not NAME=VALUE"
-                raise InputError("", cause, choose_from(name, known))
-            if name in site.forecast_assets:
-                value = powers_kw[name] = POWER.parse(written)
-            else:
-                value = levels[site.store_of(name)] = SHARE.parse(written)
-            if value < 0 or (name not in powers_kw and value > 1):
-                raise InputError("", "the value is out of range", "give a power from 0 kW, or a level up to 100 %")
-        except InputError as error:
-            raise InputError(f"--set {setting}", error.cause, error.fix) from None
-    return powers_kw, levels
 
 
 def _timeline(site: Site, recorded: set[str]) -> Timeline:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grid.network import flow_factors, incidence, islands
-from grid.site import Site
+from grid.site import Line, Site
 from simulator.physics.balance import balance, reserve_suffices, slack_kw
 from simulator.physics.base import Port, Rank, clip
 
@@ -74,7 +74,9 @@ class Network:
 
     def _redispatch(self) -> Flows:
         """Balance in the same order of ranks, within the line limits."""
-        program = _Program(self, {bus: sum(port.start_kw for port in ports) for bus, ports in self._ports.items()})
+        program = _Program(
+            self._lines, {bus: sum(port.start_kw for port in ports) for bus, ports in self._ports.items()}
+        )
         moves = []
         for bus, ports in self._ports.items():
             program.add(bus, -1, np.inf, SURPLUS_COST)
@@ -95,7 +97,7 @@ class Network:
         )
 
     def _can_balance(self) -> bool:
-        program = _Program(self, {bus: sum(port.low_kw for port in ports) for bus, ports in self._ports.items()})
+        program = _Program(self._lines, {bus: sum(port.low_kw for port in ports) for bus, ports in self._ports.items()})
         misses = []
         for bus, ports in self._ports.items():
             program.add(bus, 1, sum(port.high_kw - port.low_kw for port in ports), 0.0)
@@ -117,7 +119,7 @@ def _nearest_within_reserve(ports: Sequence[Port]) -> dict[Port, float]:
 class _Program:
     """An LP with one balance for each bus, and the lines between them."""
 
-    def __init__(self, network: Network, fixed_kw: Mapping[str, float]) -> None:
+    def __init__(self, lines: Mapping[str, Line], fixed_kw: Mapping[str, float]) -> None:
         from ortools.linear_solver import pywraplp
 
         self._solver = solver = pywraplp.Solver.CreateSolver("GLOP")
@@ -125,7 +127,6 @@ class _Program:
         solver.SetSolverSpecificParametersAsString("use_preprocessing: false")
         self._balances = {bus: solver.Constraint(-kw, -kw) for bus, kw in fixed_kw.items()}
         self._flows = {}
-        lines = network._lines
         angles = {bus: solver.NumVar(-np.inf, np.inf, "") for bus in fixed_kw}
         largest_reactance = max((line.reactance or 0.0 for line in lines.values()), default=0.0)
         for name, line in lines.items():

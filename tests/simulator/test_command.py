@@ -64,7 +64,7 @@ def test_no_file_is_overwritten(site):
     [
         (["--set", "twon=1kW"], "did you mean town"),
         (["--set", "town=5"], "has no unit"),
-        (["--set", "town=-5kW"], "out of range"),
+        (["--set", "town=-5kW"], "negative"),
         (["--duration", "0s"], "longer than zero"),
         (["--broker", "mqtt://x"], "--broker"),
         (["--port", "65535"], "more ports"),

@@ -176,6 +176,22 @@ async def test_a_device_can_be_silent_or_late():
             await ask(request, timeout_s=0.2)
 
 
+async def test_a_silent_or_late_mqtt_device_is_not_heard_while_its_neighbour_is():
+    site = wired()
+    async with simulate(site) as simulation:
+        for hold_back in (lambda: simulation.silence("pv"), lambda: simulation.delay_replies("pv", delay_s=600)):
+            simulation.silence("pv", silent=False)
+            hold_back()
+            await simulation.run(1)
+            async with aiomqtt.Client("127.0.0.1", port_of(site, "pv")) as client:
+                await client.subscribe("plant/#")
+                heard = []
+                while heard.count("plant/battery/1/state") < 5:
+                    await simulation.run(1)
+                    heard.append(str((await asyncio.wait_for(anext(client.messages), 60)).topic))
+            assert heard[2:] == ["plant/battery/1/state"] * (len(heard) - 2)
+
+
 async def test_own_registers_are_served_over_rtu_with_their_scale_factor():
     registers = "{power_kw: {address: 31, table: input, type: int16, unit: W, scale: -1, scale_factor: 33}}"
     port = free_port()

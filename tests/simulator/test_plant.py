@@ -3,7 +3,9 @@ import math
 import pytest
 from pytest import approx
 
-from tests.simulator.plants import at, plan, plant_from, powers
+from simulator import Plant
+from tests.simulator.plants import at, plan, plant_from, powers, timeline
+from tests.support import site_from
 
 ISLAND = """
     assets:
@@ -179,6 +181,17 @@ def test_luck_depends_on_the_seed_and_not_on_the_plan():
     assert all(few <= many for few, many in zip(one, three, strict=True))
     assert other != one
     assert not any(diesel.failures for diesel, _ in failures(0, steps=200))
+
+
+def test_charging_tapers_by_the_level_at_the_start_of_the_step():
+    site = site_from("""
+        control: {step: 1 min}
+        assets:
+          mains: {type: grid, import_limit: 50 kW}
+          battery: {type: storage, capacity: 20.5 kWh, charge: 20 kW, discharge: 20 kW, level: 97.5 %, taper_from: 95 %}
+    """)
+    outcome = Plant(site, timeline(site)).step(plan(mains=at(20, 0, 20), battery=at(-20)))
+    assert outcome.assets["battery"].power_kw == approx(-20 * 2.5 / 5)
 
 
 def test_a_gap_holds_the_last_value_and_is_not_reported_as_a_measurement():
