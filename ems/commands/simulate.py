@@ -56,10 +56,10 @@ def command(
     try:
         plant_site, timeline, assumed_kw = live_inputs(wired, settings or [])
         events = read_scenario(scenario, plant_site) if scenario else None
-        clock = FastClock(parse_time(start, plant_site) if start else SystemClock().now(), speed)
+        begins = parse_time(start, plant_site) if start else SystemClock().now()
         simulation = Simulation(
-            plant_site, timeline, clock, seed, outages,
-            scenario=events, duration_s=duration_s, broker=broker,
+            plant_site, timeline, FastClock(begins, speed), seed, outages,
+            start=begins, scenario=events, duration_s=duration_s, broker=broker,
             revert_s=revert_s, expose=expose, read_real=read_real,
         )  # fmt: skip
     except InputError as error:

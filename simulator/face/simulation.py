@@ -6,6 +6,7 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable
+from datetime import datetime
 from typing import Self
 
 from drivers import Devices
@@ -37,6 +38,7 @@ log = logging.getLogger(__name__)
 class Simulation:
     """Serves the devices marked `simulated` for as long as it is entered, with the plant following `clock`.
 
+    The plant begins at `start`, by default the clock's time, and runs for `duration_s` or for good.
     A loopback broker is embedded, unless it is `broker` or a real device uses it too. `revert_s` lets commands lapse,
     `expose` allows addresses beyond loopback, and `read_real` takes the power of the real devices into the balance.
     """
@@ -49,6 +51,7 @@ class Simulation:
         seed: int = 0,
         outages: bool = True,
         *,
+        start: datetime | None = None,
         scenario: Scenario | None = None,
         duration_s: float | None = None,
         broker: str | None = None,
@@ -58,7 +61,7 @@ class Simulation:
     ) -> None:
         bindings = bind_devices(site)
         check_addresses(bindings, expose)
-        self.plant = LivePlant(site, timeline, clock.now(), seed, outages)
+        self.plant = LivePlant(site, timeline, start or clock.now(), seed, outages)
         self.served = {b.key: Served(self.plant, b, revert_s) for b in bindings if b.device.simulated}
         self.real = [binding for binding in bindings if not binding.device.simulated]
         self.elapsed_s = 0.0
