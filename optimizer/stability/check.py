@@ -1,8 +1,9 @@
 """The check itself: outage states times error samples, summed to one probability with its interval."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -42,7 +43,8 @@ class _Commitment:
     """What follows from the running machines and standing lines alone, and so serves many plans."""
 
     outages: Outages
-    lost: list[tuple[str, ...]]
+    lost: Callable[[int], tuple[str, ...]]
+    """The names in a state, worked out when first asked for."""
     lines_out: frozenset[str]
     strata: dict[int, list[_Stratum]] = field(default_factory=dict)
     """By the number of error samples."""
@@ -78,7 +80,7 @@ class StabilityCheck:
         """The probability that the plan's reserve can balance every electric bus in this step."""
         ranges = ranges_of(self._site, self._rows, plan, forecast)
         commitment = self._commitment(ranges.running, frozenset(lines_out))
-        found = _Findings(np.zeros((4, len(commitment.lost))))
+        found = _Findings(np.zeros((4, len(commitment.outages.states))))
         for stratum in self._strata(commitment, len(ranges.weights)):
             self._judge(stratum, commitment.outages.probability[stratum.rows], ranges, found)
         found.draw_probability = max(found.draw_probability, commitment.outages.draw_probability, _tail_weight(ranges))
@@ -104,7 +106,8 @@ class StabilityCheck:
         counts = np.array([*running, *(name not in lines_out for name in self._site.lines)], dtype=np.int64)
         budget = STATES_ON_NETWORK if self._network else STATES_ON_ONE_BUS
         outages = outage_states(counts, self._chances, self._seed, *budget)
-        lost = [tuple(self._names[unit] for unit, count in state for _ in range(count)) for state in outages.states]
+        names = self._names
+        lost = cache(lambda row: tuple(names[unit] for unit, count in outages.states[row] for _ in range(count)))
         return _Commitment(outages, lost, lines_out)
 
     def _strata(self, commitment: _Commitment, samples: int) -> list[_Stratum]:
@@ -121,14 +124,14 @@ class StabilityCheck:
         outages, by_state = commitment.outages, found.by_state
         unstable = by_state[0] + by_state[1] + by_state[2]
         totals = unstable * outages.probability
-        risk = min(float(totals.sum()), 1.0)
-        least, most = _interval(risk, found.error_std**2 + outages.variance(unstable), found.draw_probability)
+        value = max(1 - float(totals.sum()), 0.0)
+        margin = _margin(found.error_std**2 + outages.variance(unstable), found.draw_probability)
         order = (-totals).argsort(kind="stable")[: min(np.count_nonzero(totals > 1e-14), MAX_RISKS)]
         probability = outages.probability[order]
-        lost = map(commitment.lost.__getitem__, order.tolist())
+        lost = map(commitment.lost, order.tolist())
         risks = tuple(map(Risk, lost, probability.tolist(), *(by_state[:3, order] * probability).tolist()))
         unserved_kwh = max(float(by_state[3] @ outages.probability), 0.0) * self._site.step_h
-        return Stability(1 - risk, 1 - most, 1 - least, unserved_kwh, risks)
+        return Stability(value, max(value - margin, 0.0), min(value + margin, 1.0), unserved_kwh, risks)
 
 
 def _allocation(probability: Floats, samples: int, max_cells: int) -> list[tuple[slice, int]]:
@@ -149,13 +152,7 @@ def _tail_weight(ranges: Ranges) -> float:
     return max((float(ranges.weights[end.argmin()]) for end in ends if end.min() < end.max()), default=0.0)
 
 
-def _interval(risk: float, variance: float, weight: float) -> tuple[float, float]:
-    """The 95 % interval of a risk estimated from draws that each stand for the probability `weight`.
-
-    On the side where events may have been missed it is Wilson's score bound, which stays wide when no draw failed.
-    """
-    plain = Z_95 * math.sqrt(variance) + ROUNDING
-    unseen = Z_95**2 * weight / 2
-    wide = unseen + math.hypot(plain, unseen)
-    below, above = (plain, wide) if risk < 0.5 else (wide, wide)
-    return max(risk - below, 0.0), min(risk + above, 1.0)
+def _margin(variance: float, draw_probability: float) -> float:
+    """Half the 95 % interval. Like Wilson's score bound, it stays wide when all draws came out the same way."""
+    unseen = Z_95**2 * draw_probability / 2
+    return unseen + math.sqrt(Z_95**2 * variance + unseen**2) + ROUNDING

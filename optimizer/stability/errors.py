@@ -14,7 +14,8 @@ from grid.forecasts import Errors, Forecast
 from grid.site import Load, Site
 
 _SMALLEST = 1e-15
-_GRID_Z = np.linspace(-4, 7, 34)
+_NO_ERROR_KW = 1e-9
+_MAX_CELLS = 1000
 _NODES_Z = np.linspace(-6, 6, 241)
 
 
@@ -56,16 +57,13 @@ class _Tail:
         chance = np.minimum(np.maximum(probability, _SMALLEST), 1 - _SMALLEST)
         if len(self.weights) == 1:
             value_kw = self.samples_kw[0] - self.normal_kw * ndtri(chance)
-        elif self.normal_kw:
-            value_kw = np.interp(-ndtri(chance), *self._mixture)
+        elif self.normal_kw > _NO_ERROR_KW:
+            value_kw = np.interp(np.log(chance), *self._blurred)
         else:
-            value_kw = self._sample_kw(chance)
+            falling_kw, reached = self._sorted
+            value_kw = falling_kw[np.searchsorted(reached[:-1], chance, side="right")]
         reserve_kw: Floats = np.maximum(value_kw, 0.0)
         return reserve_kw if reserve_kw.ndim else float(reserve_kw)
-
-    def _sample_kw(self, chance: Floats) -> Floats:
-        falling_kw, reached = self._sorted
-        return falling_kw[np.searchsorted(reached[:-1], chance, side="right")]
 
     @cached_property
     def _sorted(self) -> tuple[Floats, Floats]:
@@ -73,11 +71,15 @@ class _Tail:
         return self.samples_kw[order], np.cumsum(self.weights[order])
 
     @cached_property
-    def _mixture(self) -> tuple[Floats, Floats]:
-        """The distribution on normal paper, where it is nearly straight between the points."""
-        grid_kw = self._sample_kw(ndtr(-_GRID_Z)) + self.normal_kw * _GRID_Z
-        beyond = ndtr((self.samples_kw - grid_kw[:, None]) / self.normal_kw) @ self.weights
-        return -ndtri(np.clip(beyond, _SMALLEST, 1 - _SMALLEST)), grid_kw
+    def _blurred(self) -> tuple[Floats, Floats]:
+        """The logarithm of the tail, and the falling grid on which the samples were convolved with the normal law."""
+        top_kw = self.samples_kw.max()
+        cell_kw = max(np.ptp(self.samples_kw) / _MAX_CELLS, self.normal_kw / 16)
+        cells = np.rint((top_kw - self.samples_kw) / cell_kw).astype(int)
+        reach = math.ceil(8 * self.normal_kw / cell_kw)
+        kernel = np.diff(ndtr((np.arange(-reach, reach + 2) - 0.5) * cell_kw / self.normal_kw))
+        beyond = np.cumsum(np.convolve(np.bincount(cells, self.weights), kernel))
+        return np.log(np.maximum(beyond, _SMALLEST**2)), top_kw - (np.arange(len(beyond)) - reach + 0.5) * cell_kw
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -111,15 +111,17 @@ def _drawn(
 ) -> Counter[State]:
     """Draw states with `least` or more failures, one unit at a time, each given what the draw still needs."""
     needed = np.full(count, least)
-    states: list[State] = [()] * count
-    for index, (unit, table) in enumerate(zip(units.tolist(), tables, strict=True)):
+    lost = np.zeros((count, len(units)), dtype=np.int16)
+    for index, table in enumerate(tables):
         reached = np.cumsum(np.exp(table) * at_least[index + 1][_still_needed(table)], axis=1)
         levels = random.random(count) * reached[needed, -1]
-        for draw in np.flatnonzero(levels >= reached[needed, 0]).tolist():
-            lost = min(int(reached[needed[draw]].searchsorted(levels[draw], side="right")), len(table) - 1)
-            states[draw] += ((unit, lost),)
-            needed[draw] = max(needed[draw] - lost, 0)
-    return Counter(states)
+        for need in range(least + 1):
+            alike = needed == need
+            lost[alike, index] = reached[need, :-1].searchsorted(levels[alike], side="right")
+        needed = np.maximum(needed - lost[:, index], 0)
+    draws, columns = np.nonzero(lost)
+    entries = list(zip(units[columns].tolist(), lost[draws, columns].tolist(), strict=True))
+    return Counter(tuple(entries[start:end]) for start, end in pairwise(draws.searchsorted(range(count + 1)).tolist()))
 
 
 def _lost_share(states: tuple[State, ...], counts: Ints) -> csr_array:

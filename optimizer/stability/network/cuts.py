@@ -16,13 +16,14 @@ import numpy as np
 from grid.arrays import Bools, Floats, Ints
 from grid.network import flow_factors, incidence, islands
 from grid.site import Load, Site
-from optimizer.stability.copper import FAR_Z, NO_SWING_KW
+from optimizer.stability.copper import FAR_Z, NO_SWING_KW, slack
 from optimizer.stability.network.window import BusRanges, Out, Topologies, Window
 
 MAX_PRICES = 800
 MAX_TABLE = 4_000_000  # numbers in the cuts of all single and double line outages
 MAX_BLOCK = 1_000_000
 _ZERO = 1e-9
+_NOTABLE_Z = 5.5  # a cut that binds only further out adds nothing to the unserved energy
 
 
 def as_cuts(prices: Floats, most_kw: Floats) -> Floats:
@@ -120,8 +121,8 @@ def window_within(table: Floats, topologies: Topologies, ranges: BusRanges) -> t
     states, chosen = _in_reach(table, topologies, ranges)
     touched, rows = np.unique(states, return_inverse=True)
     cuts = table[topologies.of_state[states], chosen]
-    cuts[:, -1] -= ranges.tolerance_kw
     slope_kw = slopes_kw(cuts, ranges.swing_kw[states])
+    cuts[:, -1] -= slack(ranges.tolerance_kw, slope_kw)
     cuts /= np.abs(slope_kw)[:, None]
     near = ranges.of_states(touched)
     terms = np.concatenate([near.low_kw, near.high_kw, np.ones_like(near.low_kw[:, :1])], axis=1)
@@ -153,12 +154,12 @@ def _worst(cuts: Floats, slope_kw: Floats, states: Ints, terms: Floats) -> tuple
     padded, padded_kw = np.zeros((count, depth, width)), np.zeros((count, depth))
     padded[:, :, -1] = -FAR_Z
     padded[states, places], padded_kw[states, places] = cuts, slope_kw
-    worst, binding_kw = np.empty((2, count, samples))
+    worst, binding_kw = np.zeros((2, count, samples))
     stride = max(1, MAX_BLOCK // (depth * samples))
     for start in range(0, count, stride):
         block = slice(start, start + stride)
-        violations = terms[block].transpose(0, 2, 1) @ padded[block].transpose(0, 2, 1)
-        binding = violations.argmax(axis=2)
-        worst[block] = violations.reshape(-1, depth)[np.arange(binding.size), binding.ravel()].reshape(-1, samples)
-        binding_kw[block] = padded_kw[block][np.arange(len(binding))[:, None], binding]
+        violations = padded[block] @ terms[block]
+        worst[block] = violations.max(axis=1)
+        state, sample = np.nonzero(worst[block] > -_NOTABLE_Z)
+        binding_kw[start + state, sample] = padded_kw[start + state, violations[state, :, sample].argmax(axis=1)]
     return worst, binding_kw

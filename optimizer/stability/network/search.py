@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from grid.arrays import Floats, Ints
 from grid.site import Site
 from optimizer.stability.balance_lp import BalanceLp
-from optimizer.stability.copper import FAR_Z, NO_SWING_KW, Balance
+from optimizer.stability.copper import FAR_Z, NO_SWING_KW, Balance, slack
 from optimizer.stability.network.cuts import as_cuts, slopes_kw
 from optimizer.stability.network.redispatch import Layout, proven_window
 from optimizer.stability.network.window import BusRanges, Topologies, Window
@@ -56,9 +56,8 @@ class Search:
             doubt = self._doubt() * chances
         failed_share, weight = 0.0, doubt.sum() / Z_95**2
         for draws in DRAWS:
-            if (not failed_share and weight * Z_95**2 <= self._enough(chances)) or not doubt.any():
-                break
-            if self._solves >= MAX_SOLVES:
+            settled = not failed_share and weight * Z_95**2 <= self._enough(chances)
+            if settled or not doubt.any() or self._solves >= MAX_SOLVES:
                 break
             reached = np.cumsum(doubt)
             cells = np.searchsorted(reached, (np.arange(draws) + offset) / draws * reached[-1])
@@ -108,9 +107,9 @@ class Search:
     def _add_cut(self, states: Ints, cut: Floats) -> None:
         ranges, window = self._ranges.of_states(states), self.window
         buses = ranges.swing_kw.shape[1]
-        violation_kw = cut[:buses] @ ranges.low_kw + cut[buses:-1] @ ranges.high_kw + cut[-1] - ranges.tolerance_kw
+        violation_kw = cut[:buses] @ ranges.low_kw + cut[buses:-1] @ ranges.high_kw + cut[-1]
         slope_kw = slopes_kw(cut, ranges.swing_kw)[:, None]
-        edge_z = -violation_kw / slope_kw
+        edge_z = (slack(ranges.tolerance_kw, slope_kw) - violation_kw) / slope_kw
         binds = (slope_kw > 0) & (edge_z < window.most_z[states])
         window.most_z[states] = np.where(binds, edge_z, window.most_z[states])
         window.slope_kw[states] = np.where(binds, slope_kw, window.slope_kw[states])
