@@ -33,6 +33,7 @@ class Forecaster:
         self._tracks = {name: Track(site, name, self._calendar, kw) for name, kw in first_guesses_kw(site).items()}
         self._stated = stated_errors(site, learned=True)
         self._joint = self._stated.joint
+        self._jumps: Mapping[str, Floats] = {}
         self._index: int | None = None
         self._steps = 0
         self._fit_due = FIRST_FIT_STEPS
@@ -81,7 +82,7 @@ class Forecaster:
                 else:
                     normal_kw[name] = float(step_error_kw[name][0])
                 continue
-            samples_kw[name] = track.errors_kw(made, self._joint.samples[name])
+            samples_kw[name] = track.errors_kw(made, self._joint.samples[name], self._jumps.get(name))
             step_error_kw[name] = track.step_error_kw(made)
             step_error_kw[name][0] = math.sqrt(samples_kw[name] ** 2 @ self._joint.weights)
         return Forecast(values, Errors(samples_kw, self._joint.weights, normal_kw), step_error_kw, bands_kw, notes)
@@ -103,7 +104,7 @@ class Forecaster:
         """Forecast with `fit` from now on. Steps may have been observed since it was handed out."""
         for name, track in self._tracks.items():
             track.adopt(fit.models[name], fit.spread_weights[name], fit.errors_seen[name])
-        self._joint = fit.joint
+        self._joint, self._jumps = fit.joint, fit.jumps
 
     def refit(self) -> None:
         """Run the refit here and now, if one is due."""

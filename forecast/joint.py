@@ -15,8 +15,10 @@ from forecast.laws import Law
 from grid.arrays import Floats, Ints
 
 MIN_STEPS = 4000  # a shorter past is filled up with draws
-MAX_DIRECTIONS = 12  # the net error and the largest series get tails of their own
+DRAWS = 100_000  # for all series together, where there is no past at all
+MAX_DIRECTIONS = 25  # the net error and the largest series get tails of their own
 TAIL_SAMPLES = 360
+FINEST, COARSEST = 1.3, 3.0  # the ratio of one stratum's weight to the next one's
 LIGHTEST = 1e-7
 HEAVIEST = 0.01
 TEMPLATES = 10  # the most extreme steps of a direction, after which those beyond the sample are shaped
@@ -45,7 +47,8 @@ def joint_samples(margins: Mapping[str, Margin]) -> Joint:
     if not margins:
         return Joint({}, np.ones(1))
     seen = max((len(margin.past) for margin in margins.values() if margin.past is not None), default=0)
-    steps = np.array([_filled(margin, max(seen, MIN_STEPS), seen) for margin in margins.values()])
+    count = max(seen or DRAWS // len(margins), MIN_STEPS)
+    steps = np.array([_filled(margin, count, seen) for margin in margins.values()])
     scores = _scores(steps, np.array([margin.weight_kw for margin in margins.values()]))
     samples, weights = _stratify(steps, scores)
     calibrated = {
@@ -82,8 +85,11 @@ def _stratify(steps: Floats, scores: Floats) -> tuple[Floats, Floats]:
     orders = np.argsort(scores, axis=1)
     ranks = np.empty_like(orders)
     np.put_along_axis(ranks, orders, np.arange(count), axis=1)
-    homes = np.concatenate([ranks, count - 1 - ranks]).argmin(axis=0)
-    growth = float(np.clip((HEAVIEST / LIGHTEST) ** (2 * len(scores) / TAIL_SAMPLES), 1.3, 3.0))
+    # Reserve is bought for the net error, so it has the first claim on a step, and the finest strata.
+    claims = np.concatenate([ranks, count - 1 - ranks]) + 0.5
+    claims[:: len(scores)] /= len(scores)
+    homes = claims.argmin(axis=0)
+    growth = float(np.clip((HEAVIEST / LIGHTEST) ** (2 * len(scores) / TAIL_SAMPLES), FINEST, COARSEST))
     samples, weights = [], []
     for index, (score, order) in enumerate(zip(scores, orders, strict=True)):
         law = Law.of(score)
@@ -91,7 +97,7 @@ def _stratify(steps: Floats, scores: Floats) -> tuple[Floats, Floats]:
             inward = order[::-1] if upper else order
             members = inward[homes[inward] == index + upper * len(scores)]
             if len(members):
-                edges = _edges(len(members) / count, growth)
+                edges = _edges(len(members) / count, growth if index else FINEST)
                 middles = (edges[1:] + edges[:-1]) / 2
                 reach = law.at(1 - middles if upper else middles)
                 samples.append(_representatives(steps, score, members, middles * count, reach))

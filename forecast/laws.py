@@ -13,8 +13,9 @@ PROBABILITIES = 1 / (1 + np.exp(-_LOGITS))
 
 TAIL_SHARE = 0.02
 MIN_TAIL = 15
-USUAL_SHAPE = 0.15  # of a generalised Pareto tail; 0 is exponential
+USUAL_SHAPE = 0.2  # of a generalised Pareto tail; 0 is exponential
 SHAPE_RANGE = (0.0, 0.35)  # never a bounded tail, and never one that a few outliers can blow up
+CALM_RISK = 0.05  # the share of the average risk of a large error that even the calmest step keeps
 PRIOR_ERRORS = 60  # the cautious law counts for as much as this many errors
 
 
@@ -74,3 +75,13 @@ def learn_law(errors: Floats) -> Law:
         return CAUTIOUS
     doubt = PRIOR_ERRORS / (PRIOR_ERRORS + len(errors))
     return Law((1 - doubt) * Law.of(errors).quantiles + doubt * CAUTIOUS.quantiles)
+
+
+def jump_sizes(errors: Floats) -> Floats:
+    """The least size of the error at each of `PROBABILITIES`, whatever the conditions.
+
+    A kettle or a trip gives no warning. So calm steps keep `CALM_RISK` of the tails of all `errors`.
+    """
+    law, tails = Law.of(errors), np.minimum(np.minimum(PROBABILITIES, 1 - PROBABILITIES) / CALM_RISK, 0.5)
+    sizes = np.where(_LOGITS < 0, -law.at(tails), law.at(1 - tails))
+    return np.where(tails < 0.5, np.maximum(sizes, 0.0), 0.0)

@@ -7,9 +7,9 @@ import numpy as np
 
 from forecast.arima import Model, fit_model
 from forecast.joint import Joint, Margin, joint_samples
-from forecast.laws import learn_law
+from forecast.laws import jump_sizes, learn_law
 from forecast.patterns import PARTS
-from forecast.spread import SIGNS, fit_weights, standardise
+from forecast.spread import MIN_ERRORS, SIGNS, fit_weights, standardise
 from grid.arrays import Floats
 
 KEPT_STEPS = 12_000
@@ -63,24 +63,30 @@ class Fit:
     spread_weights: Mapping[str, Floats]
     joint: Joint
     errors_seen: Mapping[str, int]
+    jumps: Mapping[str, Floats]
+    """The least size of each sample, in units of the scale of its series."""
 
 
 def fit(lessons: Mapping[str, Lesson], with_arma: bool = True) -> Fit:
     """Refit every series. It shares nothing with the forecaster, so it can run in another thread or process."""
-    models, spread_weights, margins, errors_seen = {}, {}, {}, {}
+    models, spread_weights, errors_seen, margins, sizes = {}, {}, {}, {}, {}
     for name, lesson in lessons.items():
         recent = lesson.rows[-MODEL_STEPS:]
         models[name] = fit_model(recent["value"], recent["parts"].astype(float), lesson.start, with_arma)
         known = np.isfinite(lesson.rows["error"])
         errors, signs = lesson.rows["error"][known].astype(float), lesson.rows["signs"][known].astype(float)
-        spread_weights[name] = weights = fit_weights(signs, errors)
-        errors_seen[name] = len(errors)
-        if lesson.margin and lesson.learns_errors and len(errors):
+        spread_weights[name], errors_seen[name] = fit_weights(signs, errors), len(errors)
+        if lesson.margin is None:
+            continue
+        margins[name] = lesson.margin
+        if lesson.learns_errors and len(errors):
             past = np.full(len(known), np.nan)
-            past[known] = standardise(signs, errors, weights)
+            past[known] = standardise(signs, errors, spread_weights[name])
             typical_kw = np.sqrt(np.mean((errors * lesson.rows["scale"][known]) ** 2))
             weight_kw = float(np.copysign(typical_kw, lesson.margin.weight_kw))
             margins[name] = Margin(learn_law(past[known]), weight_kw, lesson.margin.family, past)
-        elif lesson.margin:
-            margins[name] = lesson.margin
-    return Fit(models, spread_weights, joint_samples(margins), errors_seen)
+        if lesson.learns_errors and len(errors) >= MIN_ERRORS:
+            sizes[name] = jump_sizes(errors)
+    joint = joint_samples(margins)
+    jumps = {name: np.interp(joint.samples[name], margins[name].law.quantiles, sizes[name]) for name in sizes}
+    return Fit(models, spread_weights, joint, errors_seen, jumps)

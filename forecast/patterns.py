@@ -19,6 +19,8 @@ MEAN_DAYS = 14.0
 MEMORY = np.array([14.0, 3.0, 15.0, 8.0])  # of each table, in visits to one of its cells
 ENVELOPE_DAYS = 50.0
 DAWN_S = 3600.0  # how much earlier than of late the first light may come
+DUSK = 0.25  # of the peak
+HELD_S = 3 * 3600.0
 TWILIGHT = 0.1  # as a share of the peak: keeps the small values of dawn and dusk from counting as a sky
 
 
@@ -56,6 +58,7 @@ class Patterns:
         self._weights = np.zeros(calendar.cell_count)
         self._envelope_kw = np.full(calendar.slots, np.nan)
         self._peak_kw = 0.0
+        self._held_steps = math.ceil(HELD_S / site.step_s)
         self._ones = np.ones(site.horizon_steps)
 
     def outline(self, index: int, steps: int, last_kw: float) -> Outline:
@@ -67,13 +70,15 @@ class Patterns:
         parts[5] = self._today
         if not self._solar:
             return Outline(parts, self._ones[:steps], self._ones[:steps], cells)
-        reference_kw = self._envelope_kw[cells[0]]
-        unknown = np.isnan(reference_kw)
+        unknown = np.isnan(self._envelope_kw[cells[0]])
+        reference_kw = np.fmax(self._envelope_kw[cells[0]], 0.0)
         if (share := self._calendar.clear_sky_share(self._name, index, steps)) is not None:
             # Power seen while the sun should be down, as with a wrong clock, still counts.
-            reference_kw = np.where(share > 0.02, self._rating_kw * share, np.fmax(reference_kw, 0.0))
-        elif unknown.any():
-            reference_kw[unknown], parts[0, unknown] = last_kw, 1.0
+            reference_kw = np.where(share > 0.02, self._rating_kw * share, reference_kw)
+        elif unknown[0] and last_kw > DUSK * self._peak_kw:
+            # Hours without a reading are night, with the inverter asleep, unless the sun was well up just before.
+            held = np.flatnonzero(unknown[: self._held_steps])
+            reference_kw[held], parts[0, held] = last_kw, 1.0
         twilight_kw = TWILIGHT * max(self._peak_kw, 0.1 * self._rating_kw, 1e-6)
         blind = share is None and bool(unknown[0])
         return Outline(parts * reference_kw, reference_kw, reference_kw + twilight_kw, cells, blind)

@@ -118,10 +118,10 @@ def _fit_side(signs: Floats, errors: Floats) -> Floats:
         # One freak error is for the tail to explain, not for the scale.
         weights *= ((np.minimum(squares * inverse, 100.0) * inverse) @ signs / (inverse @ signs)) ** 0.8
         weights[OVERALL] = max(weights[OVERALL], FLOOR)
-    return weights
+    return np.asarray(weights)
 
 
 def standardise(signs: Floats, errors: Floats, weights: Floats) -> Floats:
     """Each error over the spread on its own side."""
     up, down = np.sqrt(np.einsum("tsk,sk->st", signs, weights) + 1e-30)
-    return np.clip(errors / np.where(errors > 0, up, down), -WILDEST, WILDEST)
+    return np.asarray(np.clip(errors / np.where(errors > 0, up, down), -WILDEST, WILDEST))

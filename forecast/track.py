@@ -153,6 +153,8 @@ class Track:
                 loss * (1 - 1 / CONTEST_STEPS) + abs(share * self._last_kw + (1 - share) * made.arima_kw - value_kw)
                 for loss, share in zip(self._losses_kw, CANDIDATES, strict=True)
             ]
+        if self._solar and not value_kw and not made.values_kw[0]:
+            error = math.nan  # twilight's many exact hits would thin out the tails of daylight
         self.past.add(value if telling else math.nan, parts, error, made.signs, scale_kw)
         self._patterns.learn(made.outline, value_kw)
         self._settling_steps = SETTLING_STEPS if made.outside != self._outside else max(0, self._settling_steps - 1)
@@ -161,8 +163,8 @@ class Track:
         self._peak_kw = max(self._peak_kw, value_kw)
         self._readings += 1
 
-    def errors_kw(self, made: Prediction, draws: Floats) -> Floats:
-        """What standardised `draws` come to in the next step."""
+    def errors_kw(self, made: Prediction, draws: Floats, jumps: Floats | None) -> Floats:
+        """What standardised `draws` come to in the next step: at least their `jumps`, however calm it is."""
         if made.night:
             return np.zeros(len(draws))
         scale_kw, doubt_kw2 = float(made.outline.scale_kw[0]), self._doubt_kw2(made)
@@ -171,7 +173,10 @@ class Track:
         first_kw, most_kw = float(made.values_kw[0]), self._top_kw
         if isinstance(self._asset, Load) and self._readings * self._site.step_s > PEAK_AFTER_S:
             most_kw = 2 * max(self._peak_kw, first_kw)
-        return within(draws * np.where(draws > 0, up_kw, down_kw), first_kw, most_kw)
+        errors_kw = draws * np.where(draws > 0, up_kw, down_kw)
+        if jumps is not None:
+            errors_kw = np.copysign(np.maximum(np.abs(errors_kw), jumps * scale_kw), draws)
+        return within(errors_kw, first_kw, most_kw)
 
     def _doubt_kw2(self, made: Prediction) -> float:
         """The variance that the errors learned do not hold, because this step is not like theirs."""
