@@ -41,7 +41,7 @@ class AssetModel(ABC, Generic[A]):
     @abstractmethod
     def load(self, now: AssetState, inputs: Inputs) -> None: ...
 
-    def connect(self, models: "dict[str, AssetModel[Asset]]") -> None:  # noqa: B027 - most assets stand alone
+    def connect(self, models: "dict[str, AssetModel[Asset]]") -> None:
         """Add what depends on other assets, once all are built."""
 
     @cached_property
