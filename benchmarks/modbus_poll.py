@@ -51,9 +51,12 @@ def _serve(pipe: Connection) -> None:
 
 
 async def _timed(poll: Callable[[], Awaitable[Values]]) -> tuple[float, float, Values]:
-    cpu_s, wall_s = time.process_time(), time.perf_counter()
+    """Takes half a second, so that each side starts after a rest and is charged for what it leaves running."""
+    cpu_s, began_s = time.process_time(), time.perf_counter()
     values = await poll()
-    return time.process_time() - cpu_s, time.perf_counter() - wall_s, values
+    wall_s = time.perf_counter() - began_s
+    await asyncio.sleep(0.5 - wall_s)
+    return time.process_time() - cpu_s, wall_s, values
 
 
 async def _compare(ports: list[int]) -> dict[str, float]:
@@ -77,9 +80,7 @@ async def _compare(ports: list[int]) -> dict[str, float]:
         reads_before = min(health.reads for health in devices.health().values())
         runs = []
         for _ in range(POLLS):  # in turns, so that both meet the same load on the machine
-            next_s = time.perf_counter() + 1
             runs.append((await _timed(ours), await _timed(bare)))
-            await asyncio.sleep(next_s - time.perf_counter())
         reads = min(health.reads for health in devices.health().values()) - reads_before
 
     for (_, _, values), (_, _, replies) in runs:

@@ -23,6 +23,8 @@ LEAST_REAL_RETRY_S = 0.3
 NEVER = -math.inf
 
 _MISSING = Reading(None, None, Quality.MISSING)
+# On Python 3.11, looking up a member of an enum costs about as much as storing a reading.
+_GOOD, _LEVEL, _SLEEPING = Quality.GOOD, Point.LEVEL, Point.SLEEPING
 _WEATHER = (Point.POWER, Point.AVAILABLE)
 
 
@@ -54,12 +56,14 @@ class Channel(ABC):
         self.error = ""
         self.heard_s = NEVER
         self.codecs: Mapping[Point, Codec] = {}
-        self._samples: dict[Point, tuple[Reading, float]] = {}  # with the monotonic time of measurement
+        self._readings: dict[Point, Reading] = {}
+        self._measured_s: dict[Point, float] = {}
         self._plausible: dict[Point, Range] = {}
         self._doubts: dict[Point, str] = {}
         self._wanted: dict[Point, float] = {}
+        self._fitted: dict[Point, float | DoesNotFit] = {}  # the wanted values as they will be written
         self._commands: dict[Point, Command] = {}
-        self._acknowledged: dict[Point, float] = {}
+        self._write_only: set[Point] = set()
         self._asleep = False
         self._reads = self._failures = self._writes = 0
 
@@ -70,7 +74,10 @@ class Channel(ABC):
     def define(self, codecs: Mapping[Point, Codec], readable: set[Point]) -> None:
         """Set the device's points."""
         self.codecs = codecs
-        self._samples = {point: self._samples.get(point, (_MISSING, NEVER)) for point in codecs if point in readable}
+        self._readings = {point: self._readings.get(point, _MISSING) for point in codecs}
+        self._write_only = codecs.keys() - readable
+        self._measured_s = {point: self._measured_s.get(point, NEVER) for point in self._readings}
+        self._fitted.clear()
         self._commands = {point: command for point, command in self._commands.items() if point in codecs}
         retry_s = max(RETRY_S, LEAST_REAL_RETRY_S * self.clock.speed)
         for point, codec in codecs.items():
@@ -85,16 +92,15 @@ class Channel(ABC):
     def store(self, point: Point, value: float | None, time: datetime | None, at_s: float, why: str = "") -> None:
         """Keep a value measured at the monotonic time `at_s`. None is a value that the device does not have."""
         low, high = self._plausible[point]
-        if value is not None and point is Point.POWER and self.binding.device.reversed:
-            value = 0.0 - value
+        self._measured_s[point] = at_s
         if value is None or not low <= value <= high:
             self._doubts[point] = why if value is None else f"reads an implausible {value:.6g}"
-            self._samples[point] = (Reading(None, time, Quality.INVALID), at_s)
+            self._readings[point] = Reading(None, time, Quality.INVALID)
             return
-        if point is Point.LEVEL:
+        if point is _LEVEL:
             value = min(1.0, max(0.0, value))
-        self._samples[point] = (Reading(value, time, Quality.GOOD), at_s)
-        if point in self._commands and at_s != NEVER:
+        self._readings[point] = Reading(value, time, _GOOD)
+        if point in self._wanted and at_s != NEVER:
             self._commands[point].saw(value)
 
     def answered(self, now_s: float) -> None:
@@ -111,8 +117,8 @@ class Channel(ABC):
     def start_over(self) -> None:
         for point, command in self._commands.items():
             command.start_over()
-            if not self.codecs[point].spec.persistent:
-                self._acknowledged.pop(point, None)
+            if point in self._write_only and not self.codecs[point].spec.persistent:
+                self._readings[point] = _MISSING
 
     @property
     def max_age_s(self) -> float:
@@ -122,19 +128,17 @@ class Channel(ABC):
         # On a fast clock, a prompt reply takes minutes: a device that has not failed is judged in real time.
         return max(device.max_age_s, 3 * device.timeout_s * self.clock.speed)
 
-    def measured_s(self, point: Point, at_s: float) -> float:
-        """The time as of which a value stored at `at_s` is known to hold."""
-        return at_s
+    def measured_s(self) -> Mapping[Point, float]:
+        """The monotonic time as of which each value is known to hold."""
+        return self._measured_s
 
     def readings(self, now_s: float) -> dict[Point, Reading]:
         oldest_s = now_s - self.max_age_s
-        readings = {
-            point: reading
-            if reading is _MISSING or self.measured_s(point, at_s) >= oldest_s
-            else Reading(reading.value, reading.time, Quality.STALE)
-            for point, (reading, at_s) in self._samples.items()
-        }
-        if Point.SLEEPING in readings:
+        readings = self._readings.copy()
+        for point, at_s in self.measured_s().items():
+            if at_s < oldest_s and readings[point] is not _MISSING:
+                readings[point] = Reading(readings[point].value, readings[point].time, Quality.STALE)
+        if _SLEEPING in readings:
             self._count_sleep_as_zero(readings)
         return readings
 
@@ -154,8 +158,9 @@ class Channel(ABC):
         for point, value in values.items():
             if point not in COMMANDS:
                 raise ValueError(f"{point} is not a command")
-            if point in self.binding.limits.commands:
+            if point in self.binding.limits.commands and value != self._wanted.get(point):
                 self._wanted[point] = float(value)
+                self._fitted.pop(point, None)
 
     def release(self) -> None:
         self._wanted.clear()
@@ -176,13 +181,13 @@ class Channel(ABC):
     def writing(self, point: Point, value: float) -> None:
         """Count a write before it is made: one whose reply is lost may still have worn the register."""
         self._writes += 1
-        self._acknowledged.pop(point, None)
+        if point in self._write_only:
+            self._readings[point] = _MISSING
         self._commands[point].wrote(value, self.clock.monotonic_s())
 
     def acknowledged(self, point: Point, value: float) -> None:
-        if point not in self._samples:  # it cannot be read back, so this is all that we will learn
-            self._acknowledged[point] = value
-            self._commands[point].saw(value)
+        if point in self._write_only:  # this is all that we will learn, so it does not age
+            self.store(point, value, self.clock.now(), math.inf)
 
     def delivered(self, now_s: float) -> bool:
         """Each wanted value is held by the device, or is on its way there and not yet overdue."""
@@ -216,11 +221,14 @@ class Channel(ABC):
 
     def _targets(self, now_s: float) -> Iterator[tuple[Point, float | DoesNotFit, float | None]]:
         """For each wanted point that the device has: the value to write, and the one that it holds."""
-        readings = self.readings(now_s) if self._wanted else {}
+        if not self._wanted:
+            return
+        readings = self.readings(now_s)
         for point in WRITE_ORDER:
             if point in self._wanted and point in self._commands:
-                held = readings[point].good if point in readings else self._acknowledged.get(point)
-                yield point, self._clamped(point, self._wanted[point]), held
+                if point not in self._fitted:
+                    self._fitted[point] = self._clamped(point, self._wanted[point])
+                yield point, self._fitted[point], readings[point].good
 
     def _clamped(self, point: Point, value: float) -> float | DoesNotFit:
         (low, high), (least, most) = self.binding.limits.commands[point], self._plausible[point]

@@ -4,18 +4,20 @@ import math
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 from grid.readings import Point
 from grid.site.points import FLAGS, Conversion, Register, State
 from grid.units import POWER
 
-_FORMATS = {
-    "int16": ">h", "uint16": ">H", "int32": ">i", "uint32": ">I",
-    "int64": ">q", "uint64": ">Q", "float32": ">f", "float64": ">d",
+FORMATS = {
+    "int16": "h", "uint16": "H", "int32": "i", "uint32": "I",
+    "int64": "q", "uint64": "Q", "float32": "f", "float64": "d",
 }  # fmt: skip
+_POWERS_OF_TEN = {exponent: 10.0**exponent for exponent in range(-10, 11)}  # the scale factors that SunSpec allows
 _YES = {"true", "on", "yes"}
 _NO = {"false", "off", "no"}
-BLANK_WORDS = {"", "unavailable", "unknown", "none", "null", "nan"}
+_BLANK = {"", "unavailable", "unknown", "none", "null", "nan"}
 
 
 class DoesNotFit(ValueError):
@@ -79,10 +81,11 @@ class RegisterCodec(Codec):
 
     def __init__(self, point: Point, spec: Register, rating_kw: float) -> None:
         super().__init__(point, spec, rating_kw)
-        self._number = struct.Struct(_FORMATS[spec.type])
+        self._number = struct.Struct(">" + FORMATS[spec.type])
         self._words = struct.Struct(("<" if spec.byte_order == "low_first" else ">") + "H" * spec.size)
         self._step = -1 if spec.word_order == "low_first" else 1
         self._is_float = spec.type.startswith("float")
+        self._meaning = lru_cache(64)(self.from_raw)  # state words seldom change
         top = 1 << 16 * spec.size
         self._blank: State = math.nan if self._is_float else -top // 2 if spec.type.startswith("int") else top - 1
         if spec.type.startswith("int"):
@@ -93,16 +96,19 @@ class RegisterCodec(Codec):
             self._missing = {self._blank}
 
     def decode(self, words: Sequence[int], exponent: int = 0) -> float | None:
-        value = self.from_raw(self._number.unpack(self._words.pack(*words[:: self._step]))[0])
-        if value is None or not exponent:
-            return value
-        return value * 10.0**exponent if abs(exponent) <= 10 else None
+        return self.interpret(self._number.unpack(self._words.pack(*words[:: self._step]))[0], exponent)
+
+    def interpret(self, raw: float, exponent: int) -> float | None:
+        if self._is_flag:
+            return self._meaning(raw)
+        value = raw * self._factor * _POWERS_OF_TEN.get(exponent, math.nan) + 0.0
+        return value if math.isfinite(value) and raw not in self._missing else None
 
     def encode(self, value: float | None, exponent: int = 0) -> list[int]:
         """The words for `value`; for None, those that mean "no value"."""
         if value is None:
             return self._pack(self._blank if self._blank in self._missing else min(self._missing, default=self._blank))
-        if abs(exponent) <= 10:
+        if exponent in _POWERS_OF_TEN:
             with suppress(DoesNotFit):
                 return self.encode_raw(float(self.to_raw(value)) / 10.0**exponent)
         raise DoesNotFit(f"{value:g} does not fit the {self.spec.type} at address {self.spec.address}")
@@ -138,4 +144,4 @@ def _state(raw: State) -> float | str | None:
     if number is not None or not isinstance(raw, str):
         return number
     word = raw.strip().casefold()
-    return None if word in BLANK_WORDS else 1 if word in _YES else 0 if word in _NO else word
+    return None if word in _BLANK else 1 if word in _YES else 0 if word in _NO else word

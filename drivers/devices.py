@@ -73,7 +73,7 @@ class Devices:
             await asyncio.sleep(0.02)
 
     def readings(self) -> dict[DeviceKey, dict[Point, Reading]]:
-        """Every point that each device has. A command point holds what the device reports, not what was asked."""
+        """Every point that each device has. A command has the value read back or, failing that, acknowledged."""
         now_s = self._clock.monotonic_s()
         return {key: channel.readings(now_s) for key, channel in self._channels.items()}
 

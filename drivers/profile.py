@@ -92,6 +92,13 @@ def load_profile(name: str) -> Profile:
     return read_yaml(path).validate(Profile)
 
 
+def as_wired(points: dict[Point, C], device: Device) -> dict[Point, C]:
+    """The points, with the sign of the power turned round if the device is `reversed`."""
+    if device.reversed and (power := points.get(Point.POWER)):
+        return points | {Point.POWER: power.model_copy(update={"scale": -power.scale})}
+    return points
+
+
 def topic_level(name: str) -> str:
     """A name as one level of an MQTT topic, with the characters that mean something there percent-encoded."""
     return "".join(f"%{ord(character):02X}" if character in "%/+#$" else character for character in name)
@@ -135,6 +142,7 @@ def _bind(key: DeviceKey, label: str, place: str, device: Device, profile: Profi
     if not (registers.keys() | topics.keys()) - COMMANDS and (device.mqtt or device.profile != SUNSPEC):
         kind = "topics" if device.mqtt else "registers"
         raise InputError(place, f"the device has no {kind} to read", f"use a profile that has {kind}, or list them")
+    registers, topics = as_wired(registers, device), as_wired(topics, device)
     availability = in_full(device.availability)
     return Binding(
         key, label, place, device, limits, registers, topics, availability, setting("max_gap"), setting("max_request")

@@ -1,6 +1,5 @@
 """What a device says and what it can be told: the points that drivers, daemon and simulator agree on."""
 
-from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
@@ -41,8 +40,7 @@ class Quality(StrEnum):
     MISSING = "missing"  # never received
 
 
-@dataclass(frozen=True, slots=True)
-class Reading:
+class Reading(NamedTuple):
     """A value, its time and its quality. A stale reading keeps its last value, for display only."""
 
     value: float | None
@@ -52,4 +50,4 @@ class Reading:
     @property
     def good(self) -> float | None:
         """The value if control may rely on it, else None. Missing is never zero."""
-        return self.value if self.quality is Quality.GOOD else None
+        return self.value if self.quality == "good" else None

@@ -1,8 +1,11 @@
 """Grouping registers into as few requests as a device allows."""
 
-from collections.abc import Iterable, Sequence
+import struct
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
 
-from drivers.codec import RegisterCodec
+from drivers.codec import FORMATS, RegisterCodec
 
 
 class Batch:
@@ -13,19 +16,26 @@ class Batch:
         self.table = codecs[0].spec.table
         self.address = min(codec.spec.span[0] for codec in codecs)
         self.count = max(codec.spec.span[1] for codec in codecs) - self.address
-        self._places = [
-            (codec, slice(codec.spec.address - self.address, codec.spec.address - self.address + codec.spec.size))
-            for codec in codecs
-        ]
+        self._words = struct.Struct(f">{self.count}H"), struct.Struct(f"<{self.count}H")
+        self._places = [self._place(codec) for codec in codecs]
+
+    def _place(self, codec: RegisterCodec) -> tuple[RegisterCodec, Callable[..., Any], bool, int, int | None]:
+        # Low word first is little-endian, once the bytes within each word are in that order too.
+        spec, little = codec.spec, codec.spec.word_order == "low_first"
+        number = struct.Struct(("<" if little else ">") + FORMATS[spec.type])
+        swapped = little != (spec.byte_order == "low_first")
+        factor_at = None if spec.scale_factor is None else spec.scale_factor - self.address
+        return codec, number.unpack_from, swapped, 2 * (spec.address - self.address), factor_at
 
     def decode(self, words: list[int], exponents: dict[RegisterCodec, int]) -> dict[RegisterCodec, float | None]:
         """The value of each register. Notes the scale factors in `exponents`, for writing."""
+        data = self._words[0].pack(*words), self._words[1].pack(*words)
         values = {}
-        for codec, place in self._places:
+        for codec, unpack, swapped, offset, factor_at in self._places:
             exponent = 0
-            if (factor_at := codec.spec.scale_factor) is not None:
-                exponent = exponents[codec] = (words[factor_at - self.address] ^ 0x8000) - 0x8000
-            values[codec] = codec.decode(words[place], exponent)
+            if factor_at is not None:
+                exponent = exponents[codec] = (words[factor_at] ^ 0x8000) - 0x8000
+            values[codec] = codec.interpret(unpack(data[swapped], offset)[0], exponent)
         return values
 
     def halves(self) -> list["Batch"]:
@@ -33,7 +43,8 @@ class Batch:
         return [Batch(self.codecs[:middle]), Batch(self.codecs[middle:])]
 
 
-def plan_batches(codecs: Iterable[RegisterCodec], max_gap: int, max_request: int) -> list[Batch]:
+@lru_cache(1024)
+def plan_batches(codecs: tuple[RegisterCodec, ...], max_gap: int, max_request: int) -> tuple[Batch, ...]:
     groups: list[list[RegisterCodec]] = []
     first = end = 0
     for codec in sorted(codecs, key=lambda codec: (codec.spec.table, codec.spec.span)):
@@ -45,4 +56,4 @@ def plan_batches(codecs: Iterable[RegisterCodec], max_gap: int, max_request: int
         else:
             groups.append([codec])
             first, end = low, high
-    return [Batch(group) for group in groups]
+    return tuple(map(Batch, groups))

@@ -1,7 +1,7 @@
 """One Modbus device."""
 
 import math
-from functools import partial
+from functools import lru_cache, partial
 
 from drivers.channel import NEVER, Channel
 from drivers.codec import DoesNotFit, RegisterCodec
@@ -9,15 +9,20 @@ from drivers.limits import Range
 from drivers.modbus.batches import plan_batches
 from drivers.modbus.client import Client, NoAnswer, Refused
 from drivers.pacing import Backoff
-from drivers.profile import SUNSPEC, Binding
+from drivers.profile import SUNSPEC, Binding, as_wired
 from drivers.sunspec.discovery import discover
 from drivers.sunspec.points import power_model, registers_of
 from grid.clock import Clock
 from grid.readings import Point
 from grid.site.points import Register
 
+# Identical devices share their codecs and batches, which keeps a poll of hundreds within the processor's cache.
+_shared_codec = lru_cache(4096)(RegisterCodec)
+
 
 class Unit(Channel):
+    """A unit id on a link: its registers, how they are read and written, and when to try it again."""
+
     def __init__(self, binding: Binding, clock: Clock, client: Client) -> None:
         super().__init__(binding, clock)
         self.backoff = Backoff()
@@ -33,13 +38,13 @@ class Unit(Channel):
     def _use(self, registers: dict[Point, Register]) -> None:
         rating_kw = self.binding.limits.rating_kw
         self._parts = {
-            point: [RegisterCodec(point, part, rating_kw) for part in (register, *register.also)]
+            point: [_shared_codec(point, part, rating_kw) for part in (register, *register.also)]
             for point, register in registers.items()
         }
         self._readable = {point: parts for point, parts in self._parts.items() if parts[0].spec.read_back}
         self._exponents: dict[RegisterCodec, int] = {}
-        codecs = [part for parts in self._readable.values() for part in parts if part.spec.read_back]
-        self._batches = plan_batches(codecs, self.binding.max_gap, self.binding.max_request)
+        codecs = tuple(part for parts in self._readable.values() for part in parts if part.spec.read_back)
+        self._batches = list(plan_batches(codecs, self.binding.max_gap, self.binding.max_request))
         self.define({point: parts[0] for point, parts in self._parts.items()}, set(self._readable))
 
     async def serve(self, read: bool) -> None:
@@ -48,6 +53,8 @@ class Unit(Channel):
         # A write must not rest on an old scale factor, nor wear a register that already holds the value.
         if read or (self.behind(now_s) and (self.error or not self.alive(now_s) or self._exponents)):
             await self._read()
+        if not self._wanted:
+            return
         written = False
         for point in self.due(self.clock.monotonic_s()):
             # Asked anew for each, since a command may be changed or released while the previous one is written.
@@ -82,7 +89,7 @@ class Unit(Channel):
 
     async def _read(self) -> None:
         # A sleeping inverter may blank its controls too, so it is looked at again once it wakes.
-        if self._undiscovered or (self._found_asleep and self._samples[Point.POWER][0].good is not None):
+        if self._undiscovered or (self._found_asleep and self._readings[Point.POWER].good is not None):
             await self._discover()
         values: dict[RegisterCodec, float | None] = {}
         index, refusal = 0, ""
@@ -102,6 +109,8 @@ class Unit(Channel):
         time, now_s = self.clock.now(), self.clock.monotonic_s()
         self.answered(now_s)
         self.backoff.reset()
+        if self._exponents:
+            self._fitted.clear()
         for point, parts in self._readable.items():
             value = values.get(parts[0])
             if len(parts) > 1 and value is not None and not self._in_force(parts[1:], value, values):
@@ -123,7 +132,7 @@ class Unit(Channel):
         found = await discover(partial(self._client.read, self._id, "holding"))
         if found is None:
             raise NoAnswer(f"{self.binding.address} has no SunSpec map")
-        registers = registers_of(found, self.binding.limits, self.binding.device)
+        registers = as_wired(registers_of(found, self.binding.limits, self.binding.device), self.binding.device)
         if Point.POWER not in registers | self.binding.registers:
             models = ", ".join(str(model.id) for model in found.models)
             raise NoAnswer(f"{self.binding.address} has no SunSpec model to take power from, only {models}")
@@ -131,7 +140,7 @@ class Unit(Channel):
         self._use({p: r for p, r in registers.items() if p not in removed} | self.binding.registers)
         source = power_model(found, self.binding.limits.metered)
         woke = self._found_asleep and not self._undiscovered
-        self._found_asleep = not woke and Point.POWER in self._samples and bool(source and source.number("W") is None)
+        self._found_asleep = not woke and Point.POWER in self._readings and bool(source and source.number("W") is None)
         self._undiscovered = False
 
     async def _write(self, point: Point, value: float) -> None:

@@ -41,12 +41,12 @@ class MqttDevice(Channel):
     def fit(self, point: Point, value: float, limits: Range) -> float:
         return float(value >= 0.5) if point is Point.RUN else value
 
-    def measured_s(self, point: Point, at_s: float) -> float:
+    def measured_s(self) -> dict[Point, float]:
         if self._online is False:
-            return NEVER
-        if point in self._latest:
-            return self.clock.monotonic_s() if self._online else self.heard_s
-        return at_s
+            return dict.fromkeys(self._measured_s.keys() - self._write_only, NEVER)
+        return self._measured_s | dict.fromkeys(
+            self._latest, self.clock.monotonic_s() if self._online else self.heard_s
+        )
 
     def alive(self, now_s: float) -> bool:
         return super().alive(now_s) if self._online is None else self._online

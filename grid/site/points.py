@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from grid.errors import InputError
 from grid.readings import COMMANDS, Point
-from grid.site.section import Section
+from grid.site.section import Section, choose_from
 from grid.units import Period
 
 FLAGS = frozenset({Point.RUNNING, Point.FAULT, Point.SLEEPING, Point.RUN})
@@ -200,6 +200,14 @@ class PointMap(Section):
     """The most unused registers to read over, to save a request."""
     max_request: int = Field(MAX_REQUEST, ge=4, le=MAX_REQUEST, strict=True)
     """The most registers that the device gives in one reply."""
+
+    @field_validator("registers", "topics", mode="before")
+    @classmethod
+    def _known_points(cls, written: object) -> object:
+        for name in written if isinstance(written, dict) else ():
+            if name not in list(Point):
+                raise InputError(str(name), "there is no such point", choose_from(name, Point))
+        return written
 
     @model_validator(mode="after")
     def _points_fit(self) -> Self:

@@ -56,6 +56,7 @@ class Server:
         self.deaf = False  # acknowledge writes and ignore them
         self.functions = {1, 2, 3, 4, 5, 6, 16}
         self.hold_next = False  # send the next reply only when another request arrives
+        self.garble = None  # send this in place of every reply
         self.most_connections = 100
         self.requests, self.writes, self.connections, self._writers, self._held = [], [], 0, set(), b""
 
@@ -102,7 +103,7 @@ class Server:
         self.requests.append(struct.unpack(">BBHH", request[:6]))
         if request[0] in self.silent:
             return
-        reply = request[:1] + self._answer(request, *self.requests[-1])
+        reply = request[:1] + (self.garble or self._answer(request, *self.requests[-1]))
         frame = reply + crc(reply) if self.rtu else head[:4] + len(reply).to_bytes(2, "big") + reply
         if self.hold_next:
             self.hold_next, self._held = False, frame

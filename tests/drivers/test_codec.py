@@ -3,6 +3,7 @@ import math
 import pytest
 
 from drivers.codec import Codec, DoesNotFit, RegisterCodec
+from drivers.modbus.batches import Batch
 from grid.readings import Point
 from grid.site.points import Register, Topic
 
@@ -34,6 +35,8 @@ def codec(point=Point.POWER, rating_kw=200, **settings):
 def test_types_orders_and_units_work_both_ways(settings, words, value):
     assert codec(**settings).decode(words) == pytest.approx(value)
     assert codec(**settings).encode(value) == words
+    in_a_batch = Batch([codec(), codec(address=1, **settings)]).decode([7, *words], {})
+    assert list(in_a_batch.values()) == pytest.approx([7, value])
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import os
 import subprocess
 from functools import partial
@@ -116,26 +117,39 @@ async def test_starts_degraded_and_adopts_a_device_that_appears(server, clock):
             await until(lambda: late.get_float(12) == 30, partial(tick, devices, clock, 0.1))
 
 
-async def test_failed_connections_leave_nothing_behind(clock, caplog):
+@pytest.mark.parametrize("attempts", [500, pytest.param(100_000, marks=pytest.mark.slow)])
+async def test_failed_connections_leave_nothing_behind(clock, caplog, attempts):
     async def fail(times):
-        goal = devices.health()[A].failures + times
-        while devices.health()[A].failures < goal:
-            clock.elapsed_s += 1
+        while devices.health()[A].failures < times:
+            clock.elapsed_s += LONGEST_RETRY_S
             await devices.poll()
             await asyncio.sleep(0)
-            clock.elapsed_s += LONGEST_RETRY_S * (devices.health()[A].failures > failures[-1])
-            failures.append(devices.health()[A].failures)
+        gc.collect()
+        return psutil.Process().num_fds(), len(gc.get_objects()) - 3 * len(caplog.records)
 
-    failures, tasks = [0], len(asyncio.all_tasks())
+    tasks = len(asyncio.all_tasks())
     async with gensets(clock, f"modbus: '127.0.0.1:{free_port()}'") as devices:
-        await fail(5)
-        files = psutil.Process().num_fds()
-        await fail(500)
-        assert psutil.Process().num_fds() <= files + 1
+        files, objects = await fail(5)
+        files_after, objects_after = await fail(attempts)
+        assert files_after <= files + 1
+        assert objects_after <= objects + 300
         assert len(asyncio.all_tasks()) <= tasks + 2
     assert len(asyncio.all_tasks()) == tasks
     assert 0 < len(caplog.records) <= clock.elapsed_s / 300 + 1
     assert "more like this" in caplog.records[-1].getMessage()
+
+
+@pytest.mark.parametrize("way", ["modbus", "rtu_over_tcp"])
+@pytest.mark.parametrize("pdu", [b"\x03\x02\x00\x01", b"\x03\x28\x00", b"\x83\x0b", b"\x83\x63", b"\x55\x00", b"\x03"])
+async def test_a_garbled_reply_gives_no_value_and_is_survived(clock, way, pdu):
+    async with Server(rtu=way != "modbus") as server:
+        server.put(0, floats(42))
+        server.garble = pdu
+        async with one_device(GENSET, f"{way}: '{server.address}', profile: genset, timeout: 0.2 s", clock) as devices:
+            assert not await devices.wait_ready(30)
+            assert devices.readings()[A][Point.POWER].quality is Quality.MISSING
+            server.garble = None
+            await until(lambda: good(devices, Point.POWER) == 42, partial(tick, devices, clock))
 
 
 async def test_rtu_over_a_serial_pair(tmp_path, clock):

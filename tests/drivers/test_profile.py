@@ -58,6 +58,7 @@ def test_a_mistake_in_a_profile_names_its_file_and_line(tmp_path):
         ("{modbus: x, registers: {power_kw: {address: 1, unit: W}}}", "address_base: it is missing"),
         ("{modbus: x, address_base: 1, registers: {fault: {address: 0}}}", "outside the Modbus range"),
         (f"{{{INLINE}{{level: {{address: 1, unit: '%'}}}}}}", "has no such point"),
+        (f"{{{INLINE}{{power: {{address: 1, unit: W}}}}}}", "did you mean power_kw"),
         (f"{{{INLINE}{{run: {{address: 1, table: input}}}}}}", "cannot be written"),
         (f"{{{INLINE}{{power_kw: {{address: 1, unit: W, scale_factor: 200}}}}}}", "too far"),
         ("[{modbus: x, profile: genset}, {modbus: 'X:502', profile: genset}]", "same place as run of a 1"),

@@ -79,7 +79,8 @@ async def test_a_command_word_that_cannot_be_read_on_a_device_with_only_function
     ) as devices:
         for run in (1, 1, 0, 0):
             devices.command(A, {Point.RUN: run})
-            await tick(devices, clock, 5)
+            await tick(devices, clock, 50)
+            assert good(devices, Point.RUN) == run
         assert not devices.alarms()
     assert server.writes == [(500, [35701]), (500, [35700])]
 
