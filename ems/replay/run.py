@@ -44,7 +44,7 @@ def replay(
     future = _continued(whole, site.horizon_steps) if foresight else None
     controller = Controller(site, policy, seed, origin=whole.start, from_rest=True, foresight=future)
     if not foresight:
-        load_external(site, controller.forecaster, whole.start, last + site.horizon_steps)
+        load_external(site, controller.forecaster, whole.start, last)
     if first and not foresight:
         controller.prime(_part(whole, 0, first))
     plant, recorder = Plant(site, played, seed, outages), Recorder(site, played)

@@ -22,7 +22,8 @@ def print_summary(summary: Summary) -> None:
     print_table(["", "", ""], [*_energy_rows(summary), *_cost_rows(summary), *_risk_rows(summary)], text_columns=3)
     print()
     headings = ["Asset", "Type", "Gave", "Took", "Hours run", "Starts", "Failures", f"Cost {summary['currency']}"]
-    print_table(headings, [_asset_row(name, asset) for name, asset in summary["assets"].items()], text_columns=2)
+    rows = [_asset_row(name, asset) for name, asset in summary["assets"].items() if asset["count"]]
+    print_table(headings, rows, text_columns=2)
 
 
 def _percent(share: float | None) -> str:
@@ -63,7 +64,7 @@ def _energy_rows(summary: Summary) -> Iterator[list[str]]:
     if summary["co2_kg"]:
         yield ["CO2", f"{_amount(summary['co2_kg'])} kg", ""]
     for name, asset in summary["assets"].items():
-        if asset.get("capacity_loss"):
+        if asset["count"] and asset.get("capacity_loss"):
             yield [f"Ageing of {name}", _percent(asset["capacity_loss"]), f"{asset['full_cycles']:,.1f} full cycles"]
 
 

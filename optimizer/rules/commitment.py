@@ -25,6 +25,7 @@ def commit(area: Area, reserve: Reserve) -> None:
     _start_for_load(area, free + ruled)
     _stop_unfed(area)
     _start_for_price(area, followers)
+    _ease_for_reserve(area, reserve)
     _start_for_reserve(area, reserve, free)
     if reserve.fixed:
         _raise_for_reserve(area, reserve, generators)
@@ -106,6 +107,14 @@ def _start_for_price(area: Area, generators: list[MachineUnit]) -> None:
         dearer_kw = sum(max(0.0, grid.power_kw) for grid in area.connections if grid.price > machine.price)
         if dearer_kw > max(machine.asset.min_kw, SMALL_KW):
             machine.want(machine.running + max(1, machine.machines_for(dearer_kw) - 1))
+            area.dispatch()
+
+
+def _ease_for_reserve(area: Area, reserve: Reserve) -> None:
+    """A machine that takes power which it could do without leaves the reserve alone."""
+    for machine in area.machines:
+        if machine.power_kw < 0 and (short_kw := reserve.allocate(UP)) > SMALL_KW:
+            machine.product_room_kw = min(machine.product_room_kw, max(machine.firm_kw, -machine.power_kw - short_kw))
             area.dispatch()
 
 

@@ -62,7 +62,7 @@ _DEAREST_USED = {
 }
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Port:
     """Where offers meet a bus. `power_kw` is the net of those that were matched."""
 

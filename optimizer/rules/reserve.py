@@ -44,7 +44,7 @@ class Reserve:
         area = self._area
         # A tank that could not carry its load for a step would leave nothing for the forecast's error.
         wanted_kw = self.usual_kw() if area.electric else area.load_kw
-        if not any(unit is grid for unit in self._covered for grid in area.connections):
+        if not any(grid in self._covered for grid in area.connections):
             wanted_kw -= max(0.0, area.import_kw() - (area.load_kw if area.electric else 0.0))
         for store in area.stores:
             wanted_kw -= store.keep_back(max(0.0, wanted_kw))
@@ -63,6 +63,8 @@ class Reserve:
             if direction == UP and (loss_kw := self._largest_loss_kw()) > 0:
                 short_kw = max(short_kw, loss_kw + self._std_kw - sum(rooms_kw))
         for unit, reserve_kw in zip(area.units, held_kw, strict=True):
+            if unit in area.connections:
+                reserve_kw = unit.room_kw(direction)  # a larger grid takes up any imbalance, asked or not
             if direction == UP:
                 unit.up_kw = reserve_kw
             else:
