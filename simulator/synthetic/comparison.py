@@ -12,7 +12,8 @@ CALM_M_PER_S = 3.0
 
 def figures(track: Track, unit: str) -> dict[str, float]:
     """Mean, extremes and, for wind, the longest calm."""
-    found = {"mean": np.nanmean(track.values), "min": np.nanmin(track.values), "max": np.nanmax(track.values)}
+    known = track.values[np.isfinite(track.values)]
+    found = {"mean": float(known.mean()), "min": float(known.min()), "max": float(known.max())}
     return found | ({"longest_calm_h": longest_calm_s(track) / HOUR_S} if unit == "m/s" else {})
 
 

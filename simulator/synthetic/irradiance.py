@@ -48,7 +48,7 @@ def irradiance_from_totals(totals: tuple[float, ...], sky: Sky, base: Timebase, 
     hours = MONTH_DAYS * 24 if by_month else np.array([YEAR_S / HOUR_S])
     kwh_per_watt = hours / 1000 / np.bincount(group)
     most = np.bincount(group, sky.clear) * kwh_per_watt
-    for month in np.flatnonzero(totals > most + 0.5):
+    for month in np.flatnonzero(totals > most + 0.5).tolist():
         when = f"in {calendar.month_name[month + 1]}" if by_month else "in a year"
         cause = f"a cloudless sky gives only {most[month]:.0f} kWh/m2 {when} there"
         raise InputError("total", cause, "give the sum on a horizontal plane, and check the location")

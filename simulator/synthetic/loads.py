@@ -39,7 +39,7 @@ def _seasons(record: Track) -> Floats | None:
     if len(months) < 3 or days.mean() <= 0:
         return None
     means = np.bincount(dates.month - 1, days.mean(axis=1))[months] / counts[months]
-    return np.interp(np.arange(12), months, np.maximum(means / days.mean(), 0.01), period=12)
+    return np.asarray(np.interp(np.arange(12), months, np.maximum(means / days.mean(), 0.01), period=12))
 
 
 def _level(means: Floats, weekdays: Floats, base: Timebase, at_days: Floats, rng: np.random.Generator) -> Floats:

@@ -3,9 +3,9 @@
 import math
 from datetime import date
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from grid.errors import InputError
 from grid.site.section import Name, Section, Zone, choose_from
@@ -19,12 +19,19 @@ MAX_DAYS = 30 * 366
 MAX_VALUES = 20_000_000
 
 
+def _date(written: object) -> date:
+    try:
+        return date.fromisoformat(str(written))
+    except ValueError:
+        raise InputError("", f"{str(written)[:40]!r} is not a date", "write year, month, day: 2025-03-04") from None
+
+
 class Recipe(Section):
     """A table to be made."""
 
     format: Literal[1]
     """The version of this file format."""
-    start: date = Field(date(2025, 1, 1), ge=date(1970, 1, 1), le=date(2100, 1, 1))
+    start: Annotated[date, BeforeValidator(_date)] = Field(date(2025, 1, 1), ge=date(1970, 1, 1), le=date(2100, 1, 1))
     """The first day, from local midnight."""
     days: int = Field(365, ge=1, le=MAX_DAYS, strict=True)
     step_s: Period = Field(900.0, alias="step")

@@ -39,7 +39,7 @@ class Timebase:
 
     @cached_property
     def elapsed_s(self) -> Floats:
-        return np.arange(self.steps) * float(self.step_s)
+        return np.arange(self.steps, dtype=np.float64) * self.step_s
 
     @cached_property
     def clock_s(self) -> Floats:
@@ -65,7 +65,8 @@ class Timebase:
         """Twelve monthly values, joined by straight lines."""
         if months is None:
             return np.ones(self.steps)
-        return np.interp(self.local.day_of_year - 1 + self.clock_s % DAY_S / DAY_S, MONTH_MIDDLES, months, period=365)
+        days = self.local.day_of_year - 1 + self.clock_s % DAY_S / DAY_S
+        return np.asarray(np.interp(days, MONTH_MIDDLES, months, period=365))
 
     def means(self, values: Floats, step_s: float, on_clock: bool = False) -> Floats:
         """Bring a series that is never negative onto these steps, smoothly and keeping its sum.

@@ -18,7 +18,7 @@ TURN_WEIGHT = 3
 
 
 def weibull_transitions(scale: float, shape: float, persistence: float) -> Floats:
-    """The chain that spends a Weibull share of its time in each class of 1 m/s, and whose moves fall off as b^-|i - j|."""
+    """A chain with a Weibull share of its time in each class of 1 m/s, whose moves fall off as b^-|i - j|."""
     classes = np.arange(math.ceil(scale * math.log(1e6) ** (1 / shape)), dtype=np.float64)
     wanted = np.exp(-((classes / scale) ** shape)) - np.exp(-(((classes + 1) / scale) ** shape))
     nearness = persistence ** -np.abs(classes[:, None] - classes)
@@ -31,7 +31,10 @@ def weibull_transitions(scale: float, shape: float, persistence: float) -> Float
 def weibull_wind(column: WindSpeed, base: Timebase, rng: np.random.Generator) -> Floats:
     transitions = weibull_transitions(column.scale_m_per_s, column.shape, column.persistence)
     steps = math.ceil(base.steps * base.step_s / WEIBULL_STEP_S)
-    speeds = walk(transitions, int(column.scale_m_per_s * 0.9), steps, rng) + rng.random(steps)
+    classes = walk(transitions, int(column.scale_m_per_s * 0.9), steps, rng)
+    # Within its class a speed follows Weibull's law too. An even spread would flatten the distribution.
+    exceeded = [np.exp(-(((classes + edge) / column.scale_m_per_s) ** column.shape)) for edge in (1, 0)]
+    speeds = column.scale_m_per_s * (-np.log(rng.uniform(exceeded[0], exceeded[1]))) ** (1 / column.shape)
     return base.means(speeds, WEIBULL_STEP_S) * base.seasonal(column.months)
 
 

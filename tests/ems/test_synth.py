@@ -53,7 +53,7 @@ def test_a_file_is_overwritten_only_when_asked_and_a_record_never(tmp_path):
         ("--farms 1 --step 7min", "--step: it must divide an hour"),
         ("--farms 1 --step 1min --days 10000 --air 1,20", "--days: the table would take over"),
         ("--farms 1 --timezone Paris", "--timezone"),
-        ("--farms 1 --start 1.2.2025", "--start"),
+        ("--farms 1 --start 1.2.2025", "--start: '1.2.2025' is not a date"),
         ("--farms 1 --out no/x.csv", "there is no folder"),
         (str(CASES / "two-buses.yaml"), "not a recipe"),
     ],

@@ -10,8 +10,8 @@ currency: EUR
 location: {latitude: 54.66, longitude: 9.05}
 
 control: {step: 15 min, horizon: 24 h}
-# The grid covers every error. To ride through its loss, give mains an mtbf and write a target here.
-reserve: {up: 0 %, down: 0 %}
+# The grid covers every forecast error. To hold reserve against losing it, give mains an mtbf.
+reserve: {target: 99.9 %}
 
 assets:
   homes: {type: load, series: {file: series.csv, column: homes_kw, unit: kW}}

@@ -93,10 +93,10 @@ def test_heat_demand_follows_the_cold(january):
 
 
 def test_temperature_from_climate_and_learned_again(tmp_path):
-    air = make("x: {type: temperature, january: 25 °C, july: 9 °C, daily_range: 10 K, spread: 1 K}").tracks["x"]
+    air = make("x: {type: temperature, january: 25 °C, july: 9 °C, daily_range: 10 K, spread: 0.3 K}").tracks["x"]
     again = like(tmp_path, "temperature", "°C", air.values).tracks["x"]
     for track in (air, again):
-        assert monthly(track)[[0, 6]] == approx([25, 9], abs=1.2)
+        assert monthly(track)[[0, 6]] == approx([25, 9], abs=0.5)
         assert np.ptp(mean_day(track, HOURS)) == approx(10, abs=1)
         assert mean_day(track, HOURS).argmax() in (14, 15)
 
