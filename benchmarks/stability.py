@@ -81,9 +81,10 @@ def _compare(site: Site, plan: Plan, forecast: Forecast) -> dict[str, float]:
     if result.low > reference.high or result.high < reference.low:
         raise AssertionError(f"the check gives {result.value}, but one LP per sample gives {reference.value}")
 
-    # The width of the reference's interval falls with the root of its samples, so its time is scaled, not waited for.
+    # The reference's margin falls with the root of its samples, so its time is scaled, not waited for. The headline
+    # asks it for no less than a tenth of the risk: where the check is all but exact, equal margins would take years.
     risk, margin = 1 - result.value, result.value - result.low
-    samples_needed = Z_95**2 * risk * (1 - risk) / margin**2
+    equal_s, reference_s = (Z_95**2 * risk * (1 - risk) / m**2 * sample_s for m in (margin, max(margin, risk / 10)))
     return {
         "risk": risk,
         "reference_risk": 1 - reference.value,
@@ -92,9 +93,9 @@ def _compare(site: Site, plan: Plan, forecast: Forecast) -> dict[str, float]:
         "first_check_s": first_s,
         "check_s": check_s,
         "reference_sample_s": sample_s,
-        "reference_s": samples_needed * sample_s,
-        "ratio": samples_needed * sample_s / check_s,
-        "ratio_at_a_tenth_of_the_risk": samples_needed * (margin / (0.1 * risk)) ** 2 * sample_s / check_s,
+        "reference_s": reference_s,
+        "ratio": reference_s / check_s,
+        "ratio_at_equal_margin": equal_s / check_s,
     }
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -24,7 +24,8 @@ MIN_SAMPLES = 16
 MAX_CELLS = 2_000_000  # states times samples times buses in one stratum
 STATES_ON_ONE_BUS = (2000, 20_000)  # the most that are listed, and drawn
 STATES_ON_NETWORK = (1000, 2000)
-CACHED_COMMITMENTS = 128
+CACHED_COMMITMENTS = 512
+CACHED_STATES = 50_000
 MAX_RISKS = 500
 
 
@@ -74,7 +75,7 @@ class StabilityCheck:
         units = [*(site.assets[name] for name in self._rows), *site.lines.values()]
         self._chances = np.array([unit.failure_probability(site.step_s) for unit in units])
         self._network = NetworkJudge(site, self._offset) if len(site.electric_buses) > 1 else None
-        self._commitment = lru_cache(CACHED_COMMITMENTS)(self._new_commitment)
+        self._commitments: dict[tuple[tuple[int, ...], frozenset[str]], _Commitment] = {}
 
     def assess(self, plan: Plan, forecast: Forecast, lines_out: frozenset[str] = frozenset()) -> Stability:
         """The probability that the plan's reserve can balance every electric bus in this step."""
@@ -101,6 +102,15 @@ class StabilityCheck:
         if len(ranges.weights) > 1:
             by_sample = probability @ unstable
             found.error_std += float(np.linalg.norm(ranges.weights * (by_sample - by_sample @ ranges.weights)))
+
+    def _commitment(self, running: tuple[int, ...], lines_out: frozenset[str]) -> _Commitment:
+        known = self._commitments
+        if (running, lines_out) not in known:
+            states = sum(len(commitment.outages.states) for commitment in known.values())
+            if len(known) >= CACHED_COMMITMENTS or states > CACHED_STATES:
+                known.clear()
+            known[running, lines_out] = self._new_commitment(running, lines_out)
+        return known[running, lines_out]
 
     def _new_commitment(self, running: tuple[int, ...], lines_out: frozenset[str]) -> _Commitment:
         counts = np.array([*running, *(name not in lines_out for name in self._site.lines)], dtype=np.int64)

@@ -79,8 +79,9 @@ def _binomial(count: int, chance: float) -> Floats:
 
 
 def _still_needed(table: Floats) -> Ints:
-    """Failures needed by machines lost: how many later units must add."""
-    return np.maximum(np.arange(MAX_ORDER + 2)[:, None] - np.arange(len(table)), 0)
+    """Entry [m, k]: the failures that later units must add, if m were needed and this one loses k."""
+    needed: Ints = np.arange(MAX_ORDER + 2)[:, None] - np.arange(len(table))
+    return needed.clip(min=0)
 
 
 def _at_least(tables: list[Floats]) -> Floats:

@@ -15,7 +15,7 @@ from optimizer.stability.network.window import BusRanges, Topologies, Window
 from optimizer.stability.result import Z_95
 
 ENOUGH = 2e-7  # a doubt this small is left to the interval,
-ENOUGH_SHARE = 0.03  # and so is this share of the risk found so far
+ENOUGH_SHARE = 0.01  # and so is this share of the risk found so far
 LOADINGS = (0.6, 0.8, 0.9, 0.97, 1.0)
 CENTRED_STATES = 12
 DRAWS = (8, 16, 32, 64, 128, 256, 512)
@@ -67,7 +67,8 @@ class Search:
         return failed_share * self._doubt(), float(weight)
 
     def _enough(self, chances: Floats) -> float:
-        return max(ENOUGH, ENOUGH_SHARE * float(np.vdot(self.window.unstable(self._copper), chances)))
+        risk = float(np.vdot(self.window.unstable(self._copper), chances))
+        return max(ENOUGH, ENOUGH_SHARE * min(risk, 1 - risk))
 
     def _doubt(self) -> Floats:
         """The chance that z lies within the cuts, but outside what is proven."""

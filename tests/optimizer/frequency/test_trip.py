@@ -148,3 +148,14 @@ def test_worst_loss_need_not_be_the_largest():
 def test_impossible_settings_are_refused(dynamics, words):
     with pytest.raises(InputError, match=words):
         diesels(f"dynamics: {dynamics}")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_limit_is_breached_exactly_when_a_full_trip_breaks_it(seed):
+    random = np.random.default_rng(seed)
+    lowest_hz = random.uniform(48.6, 49.6)
+    site = diesels(f"dynamics: {{min_frequency: {lowest_hz} Hz}}", BATTERY)
+    battery = Setpoint(1, random.uniform(0, 900), random.uniform(0, 100), 500)
+    both = plan(random.uniform(200, 900), random.uniform(0, 1500), battery=battery)
+    nadir_hz = min(trip(site, both, name).nadir_hz for name in ("diesel", "battery"))
+    assert (worst_loss(site, both) is None) == (nadir_hz >= lowest_hz)

@@ -56,11 +56,10 @@ def test_buses_without_lines(method):
     assert far_town({}, ["a", "b"]).value == 0
 
 
-@pytest.mark.parametrize("dc", [False, True])
 @pytest.mark.parametrize("normal", [False, True])
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize(("seed", "dc"), [(2, False), (4, False), (0, True), (3, True)])
 def test_agrees_with_one_lp_per_sample(method, seed, dc, normal):
-    site, plan, forecast = random_network(seed, dc=dc, normal=normal, mtbf_h=15, limits_kw=(130, 380))
+    site, plan, forecast = random_network(seed, dc=dc, normal=normal, mtbf_h=15, limits_kw=(200, 500))
     result, reference = StabilityCheck(site).assess(plan, forecast), one_lp_per_sample(site, plan, forecast, 2500)
     assert sum(risk.congestion for risk in result.risks) > 0.01
     assert result.value == pytest.approx(reference.value, abs=0.8 * (reference.high - reference.low))
@@ -107,11 +106,11 @@ def test_search_finds_the_exact_risk(monkeypatch, seed, dc):
     monkeypatch.setattr(cuts, "MAX_PRICES", 0)
     found = StabilityCheck(site).assess(plan, forecast)
     assert found.low <= exact.value <= found.high
-    assert 1 - found.value == pytest.approx(1 - exact.value, rel=0.04, abs=3e-7)
+    assert 1 - found.value == pytest.approx(1 - exact.value, rel=0.02, abs=3e-7)
 
 
 def test_large_network_agrees_with_one_lp_per_sample():
-    site, plan, forecast = random_network(1, buses=24, lines=36, mtbf_h=300, limits_kw=(180, 450))
+    site, plan, forecast = random_network(2, buses=24, lines=36, mtbf_h=300, limits_kw=(180, 450))
     result, reference = StabilityCheck(site).assess(plan, forecast), one_lp_per_sample(site, plan, forecast, 4000)
     assert sum(risk.congestion for risk in result.risks) > 0.003
     assert result.value == pytest.approx(reference.value, abs=0.8 * (reference.high - reference.low))
