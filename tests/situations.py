@@ -13,7 +13,7 @@ NOON = datetime(2024, 6, 3, 12, tzinfo=UTC)
 
 
 def situation(site, values, time=NOON, lines_out=(), **changes):
-    """A state and a forecast. Machines stand free to start and stores are at their level, but for `changes` by asset."""
+    """A state and a forecast. Machines are free to start and stores at their level, but for `changes` by asset."""
     assets = {}
     for name, asset in site.assets.items():
         fields = {"available": asset.count, "running": 0 if isinstance(asset, Converter) else asset.count}
@@ -72,7 +72,11 @@ def _some(rng, **options):
 def _random_machine(rng, kind, bus, **fixed):
     most = rng.uniform(20, 120)
     return {
-        **{"type": kind, "bus": bus, "count": rng.randint(1, 3), "max": f"{most} kW", "cost": f"{rng.random()} /kWh"},
+        "type": kind,
+        "bus": bus,
+        "count": rng.randint(1, 3),
+        "max": f"{most} kW",
+        "cost": f"{rng.random()} /kWh",
         **_some(rng, min=f"{most * rng.uniform(0, 0.6)} kW", cap=f"{most * 0.8} kW", min_up="2 h", min_down="2 h"),
         **_some(rng, start_delay="1 h", ramp=f"{rng.uniform(5, 80)} kW/h", max_starts_per_day=1, mtbf="1000 h"),
         **_some(rng, reserve=False, safety_factor=1.3),
@@ -88,7 +92,11 @@ def _random_store(rng, bus, reservoir=None):
     own = {"capacity": f"{rng.uniform(5, 400)} kWh", **_some(rng, min_level="20 %", max_level="90 %", inflow="20 kW")}
     own |= _some(rng, self_discharge="10 %/h", end_level="50 %")
     return {
-        **{"type": "storage", "bus": bus, "count": rng.randint(1, 2), "charge": "50 kW", "discharge": "60 kW"},
+        "type": "storage",
+        "bus": bus,
+        "count": rng.randint(1, 2),
+        "charge": "50 kW",
+        "discharge": "60 kW",
         **({"reservoir": reservoir} if reservoir else own),
         **_some(rng, charge_efficiency="90 %", discharge_efficiency="80 %", cap="30 kW", taper_from="70 %"),
         **_some(rng, reserve=False, safety_factor=1.2, mtbf="2000 h", rule={"charging": "peak_shaving"}),

@@ -60,6 +60,12 @@ class MachineUnit(Unit[Converter]):
             return running * self.asset.min_kw
         return min(floor_kw, running * self.asset.setpoint_max_kw)
 
+    def least_fuel_kw(self, count: int, on_hand_kw: float) -> float:
+        """The least fuel for so many machines, or for as many of them as the fuel on hand can feed."""
+        self.fuel_kw = on_hand_kw
+        needs_kw = (self.fuel_for_kw(running, self.floor_kw(running)) for running in range(count, 0, -1))
+        return next((need_kw for need_kw in needs_kw if need_kw <= on_hand_kw + TINY_KW), 0.0)
+
     def limit_to_fuel(self, fuel_kw: float) -> None:
         """No timer holds a machine that has no fuel."""
         self.fuel_kw = fuel_kw

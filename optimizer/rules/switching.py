@@ -22,12 +22,12 @@ def share_fuel(area: Area) -> None:
     burners = [machine for machine in area.visitors if machine.asset.input in area.buses]
     left_kw = area.supply_kw()
     price = min((grid.price for grid in area.connections if grid.high_kw), default=0.0)
-    granted_kw = {}
     for machine in burners:
         machine.price += price * machine.far_side_kw(1, machine.asset.max_kw) / (machine.asset.max_kw or 1.0)
-        machine.fuel_kw = left_kw
-        least_kw = machine.fuel_for_kw(machine.bound, machine.floor_kw(machine.bound))
-        granted_kw[machine.name] = min(least_kw, left_kw)
+    granted_kw = dict.fromkeys((machine.name for machine in burners), 0.0)
+    for machine, count in [(m, m.least) for m in burners] + [(m, m.bound) for m in burners if m.bound > m.least]:
+        left_kw += granted_kw[machine.name]
+        granted_kw[machine.name] = max(granted_kw[machine.name], machine.least_fuel_kw(count, left_kw))
         left_kw -= granted_kw[machine.name]
     left_kw = max(0.0, left_kw - area.load_kw)
     for machine in sorted(burners, key=lambda machine: machine.price):

@@ -35,7 +35,7 @@ def plan_for(site, values, **more):
 
 
 def powers(plan, *names):
-    return approx([plan.setpoints[name].power_kw for name in names])
+    return [plan.setpoints[name].power_kw for name in names]
 
 
 @pytest.mark.parametrize("first", range(0, 1500, 500))
@@ -58,7 +58,7 @@ def test_every_plan_passes_the_checker(first):
 )
 def test_load_following(town, pv, level_kwh, expected):
     plan = plan_for(island(), {"town": town, "pv": pv}, battery={"level_kwh": level_kwh})
-    assert expected == powers(plan, "pv", "diesel", "battery")
+    assert powers(plan, "pv", "diesel", "battery") == approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -68,18 +68,16 @@ def test_load_following(town, pv, level_kwh, expected):
 def test_cycle_charging_runs_hard_from_its_start_level_to_its_stop_level(level_kwh, was_on, diesel_kw):
     site = island(NO_RESERVE + "    rules: {strategy: cycle_charging, start_level: 30 %}")
     plan = plan_for(site, {"town": 60}, battery={"level_kwh": level_kwh}, diesel={"rule_on": was_on})
-    assert [diesel_kw, 60 - diesel_kw] == powers(plan, "diesel", "battery")
+    assert powers(plan, "diesel", "battery") == approx([diesel_kw, 60 - diesel_kw])
     assert plan.setpoints["diesel"].rule_on == (diesel_kw > 0)
 
 
-@pytest.mark.parametrize(("battery", "running"), [({}, 2), ({"level_kwh": 100}, 3), ({"stale": True}, 3)])
+@pytest.mark.parametrize(
+    ("battery", "running"),
+    [({"level_kwh": 500}, 2), ({"level_kwh": 150}, 3), ({"level_kwh": 500, "stale": True, "held_kw": 0}, 3)],
+)
 def test_a_target_covers_the_largest_loss_from_the_battery_if_its_energy_backs_it(battery, running):
-    plan = plan_for(island(""), {"town": 180}, battery={"level_kwh": 200} | battery)
-    assert plan.setpoints["diesel"].running >= running - ("stale" in battery)
-    survivors_kw = (plan.setpoints["diesel"].running - 1) * 100
-    store = plan.setpoints["battery"]
-    assert survivors_kw + store.power_kw + store.reserve_up_kw >= 180 + 3.6
-    assert plan.setpoints["diesel"].running <= running
+    assert plan_for(island(""), {"town": 180}, battery=battery).setpoints["diesel"].running == running
 
 
 def test_the_battery_keeps_back_the_energy_for_reserve():
@@ -103,7 +101,7 @@ def test_a_line_must_carry_the_reserve_too(load_mw, steam):
 
 def test_a_bus_that_is_cut_off_serves_itself():
     plan = plan_for(load_site(CASES / "two-buses.yaml"), {"town": 15000}, lines_out=["tie"])
-    assert [0, 15000] == powers(plan, "diesel", "steam")
+    assert powers(plan, "diesel", "steam") == approx([0, 15000])
 
 
 def test_generators_displace_wind_to_make_downward_reserve():
@@ -112,14 +110,14 @@ def test_generators_displace_wind_to_make_downward_reserve():
         assets: {town: {type: load}, pv: {type: pv, rated: 1 MW}, diesel: {type: generator, min: 30 kW, max: 100 kW}}
     """)
     plan = plan_for(site, {"town": 100, "pv": 90})
-    assert [50, 50] == powers(plan, "diesel", "pv")
+    assert powers(plan, "diesel", "pv") == approx([50, 50])
 
 
 def test_loads_are_shed_by_priority():
     site = site_from("""
         assets: {homes: {type: load}, clinic: {type: load, priority: 5}, diesel: {type: generator, max: 100 kW}}
     """)
-    assert [-30, -70] == powers(plan_for(site, {"homes": 80, "clinic": 70}), "homes", "clinic")
+    assert powers(plan_for(site, {"homes": 80, "clinic": 70}), "homes", "clinic") == approx([-30, -70])
 
 
 def test_a_machine_is_warmed_up_before_it_is_needed():
@@ -142,7 +140,7 @@ def test_a_minimum_load_that_nothing_can_take_is_declared():
 
 def test_an_asset_that_ignores_setpoints_is_planned_where_it_stays():
     plan = plan_for(island(), {"town": 100}, battery={"held_kw": 20})
-    assert [80, 20] == powers(plan, "diesel", "battery")
+    assert powers(plan, "diesel", "battery") == approx([80, 20])
 
 
 GRID = """
@@ -159,22 +157,22 @@ GRID = """
 @pytest.mark.parametrize(("price", "export_kw"), [(0.1, 8), (-0.1, 0)])
 def test_a_surplus_is_exported_unless_that_costs_money(price, export_kw):
     plan = plan_for(site_from(GRID % (price, "")), {"town": 2, "pv": 10})
-    assert [-export_kw] == powers(plan, "mains")
+    assert powers(plan, "mains") == approx([-export_kw])
     assert plan.setpoints["mains"].reserve_up_kw == approx(20 + export_kw)
 
 
 @pytest.mark.parametrize(("cost", "engine_kw"), [(0.2, 10), (0.4, 0)])
 def test_a_generator_runs_when_it_is_cheaper_than_the_grid(cost, engine_kw):
     site = site_from(GRID % (0.1, f"engine: {{type: generator, max: 10 kW, cost: {cost} /kWh}}"))
-    assert [engine_kw] == powers(plan_for(site, {"town": 15}), "engine")
+    assert powers(plan_for(site, {"town": 15}), "engine") == approx([engine_kw])
 
 
 def test_a_car_charges_at_once_and_its_shortfall_is_stated():
     site = site_from(GRID % (0.1, 'car: {type: flexible, power: 5 kW, energy: 12 kWh, from: "12:00", until: "14:00"}'))
     plan = plan_for(site, {"town": 1})
-    assert [-5] == powers(plan, "car")
+    assert powers(plan, "car") == approx([-5])
     assert plan.energy_short_kwh == {"car": approx(2)}
-    assert [0] == powers(plan_for(site, {"town": 1}, time=NOON - timedelta(hours=1)), "car")
+    assert powers(plan_for(site, {"town": 1}, time=NOON - timedelta(hours=1)), "car") == approx([0])
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,8 @@ HOUSE = """
 """
 ELECTROLYSER = """{type: electrolyser, max: 11.4 kW, output: gas, efficiency: 70 %,
         rule: {store: battery, on_at: 61.3 %, off_at: 50.9 %, from: "09:00", until: "20:00", needs_sun: 1 kW}}"""
-FUEL_CELL = "{type: fuel_cell, max: 1.3 kW, input: gas, efficiency: 53 %, rule: {store: battery, on_at: 18.6 %, off_at: 29.7 %}}"
+FUEL_CELL = """{type: fuel_cell, max: 1.3 kW, input: gas, efficiency: 53 %,
+        rule: {store: battery, on_at: 18.6 %, off_at: 29.7 %}}"""
 DIESEL = "{type: generator, max: 0.95 kW, rule: {store: battery, on_at: 55 %, off_at: 75 %}}"
 BOILER = "{type: boiler, bus: heat, min: 16 kW, max: 16 kW, rule: {store: tank, on_at: 20 %, off_at: 25 %}}"
 CHP = "{type: chp, min: 1 kW, max: 5 kW, cost: 0.1 /kWh, heat: {bus: heat, ratio: 1.6}, %s}"
