@@ -24,6 +24,8 @@ class Band:
     turn_up: int = 1
     """Bands with an earlier turn use all their upward reserve first."""
     turn_down: int = 1
+    moves: bool = True
+    """False leaves its reserve to its governor alone."""
 
     @property
     def present_kw(self) -> float:
@@ -105,7 +107,7 @@ def _spread(bands: Sequence[Band], total_kw: float) -> None:
     turns: dict[int, list[tuple[Band, float]]] = {}
     for band in bands:
         turn, end_kw = (band.turn_up, band.high_kw) if extra_kw > 0 else (band.turn_down, band.low_kw)
-        turns.setdefault(turn, []).append((band, end_kw - band.planned_kw))
+        turns.setdefault(turn, []).append((band, end_kw - band.planned_kw if band.moves else 0.0))
     for turn in sorted(turns):
         reserve_kw = sum(own_kw for _, own_kw in turns[turn])
         share = min(1.0, max(0.0, extra_kw / reserve_kw)) if reserve_kw else 0.0

@@ -65,6 +65,11 @@ class Journal:
         made = {"seed": seed, "reasons": list(reasons), "mode": mode, "decision": cycle.decision}
         self.recorder.add("decisions", now, inputs | made)
 
+    def learned(self, now: datetime, steps: Sequence[Record], timers: Mapping[str, Any]) -> None:
+        for record in steps:
+            self.recorder.add(*record)
+        self.recorder.remember("timers", {"time_s": now.timestamp(), **timers})
+
     def poll(self, now: datetime, now_s: float, commands: Commands, at_once: bool = False) -> bool:
         """Record readings and changed commands now and then, a start or stop at once. Return whether it did."""
         last = self._commands

@@ -9,11 +9,15 @@ from ems.daemon.balance import AT_LIMIT
 from ems.daemon.fleet import Fleet, Points, Readings, faulty, good
 from ems.daemon.instructions import Instructions
 from ems.daemon.sequence import CARRYING, Phase
-from grid.network import islands
+from grid.arrays import Floats
+from grid.network import flow_factors, islands
 from grid.readings import DeviceKey, Point
 from grid.site import Asset, Connection, Converter, Load, Renewable, Site, Storage
 from grid.state import Measurement, Observation
 
+Stuck = Mapping[DeviceKey, Mapping[Point, float | None]]
+
+OVERLOAD = 1.05  # of a line's limit: beyond what meters and the DC flow may be off by
 LEAST_COVER = 0.5  # of a period must be measured for it to have a mean
 MOST_HELD_BACK = 0.1  # of a period; the hidden values are the high ones, so the rest would teach too little
 DARK_SHARE = 0.9  # of the nominal frequency, below which loads do not get what they ask for
@@ -43,26 +47,35 @@ class Meters:
         self.now: dict[str, Measurement] = {}
         self.usable: dict[DeviceKey, int] = {}
         """For each device of an asset that is not switched, the machines behind it that a plan may use."""
+        self.held_kw: dict[DeviceKey, float] = {}
+        """The setpoints of working devices that take no other."""
         self.inferred: set[str] = set()
         self.lines_out: frozenset[str] = frozenset()
         self.islands = self._group()
         """The names of the assets on each island."""
+        self._flow_factors: Floats | None = None
         self._held_back: set[str] = set()
-        self._limits_kw: Mapping[DeviceKey, float] = {}
+        self._sent_kw: Mapping[DeviceKey, float] = {}
         self._begin()
 
     def read(
-        self, readings: Readings, instructions: Instructions, limits_kw: Mapping[DeviceKey, float], dt_s: float
+        self,
+        readings: Readings,
+        stuck: Stuck,
+        instructions: Instructions,
+        sent_kw: Mapping[DeviceKey, float],
+        dt_s: float,
     ) -> None:
-        """`limits_kw` are the limits that we sent, for devices that do not read theirs back."""
-        self.readings, self._limits_kw, self._held_back = readings, limits_kw, set()
+        """`sent_kw` are our setpoints and limits, for devices that do not read theirs back."""
+        self.readings, self._sent_kw, self._held_back = readings, sent_kw, set()
         lines_out = frozenset(key.asset for key in readings if key.asset in self._site.lines and faulty(readings[key]))
         if lines_out != self.lines_out:
             self.lines_out = lines_out
-            self.islands = self._group()
+            self.islands, self._flow_factors = self._group(), None
         for name, asset in self._site.assets.items():
             measure = self._measure_machines if isinstance(asset, Converter) else self._measure
             self.now[name] = measure(name, instructions)
+        self._note_stuck(stuck)
         self.inferred = set()
         for names in self.islands:
             self._complete_loads(names)
@@ -79,17 +92,39 @@ class Meters:
             hidden = self._held_back_s[name] > MOST_HELD_BACK * elapsed_s
             series_kw = None if hidden else self._series[name].over(elapsed_s)
             assets[name] = replace(seen, mean_power_kw=self._power[name].over(elapsed_s), series_kw=series_kw)
+        for name in {key.asset for key in self.held_kw}:
+            working = [key for key in self.devices(name) if self._works(key)]
+            whole = all(key in self.held_kw for key in working)
+            held_kw = sum(self.held_kw[key] for key in working) if whole else None
+            assets[name] = replace(assets[name], stale=assets[name].stale or not whole, held_kw=held_kw)
         self._begin()
         return Observation(time, assets, self.lines_out), elapsed_s
+
+    def present_kw(self) -> dict[str, float]:
+        """What each load takes and each PV or wind plant could give at this moment, where that is known."""
+        return {name: seen.series_kw for name, seen in self.now.items() if seen.series_kw is not None}
+
+    def overloaded(self) -> list[str]:
+        """The lines that the measured powers load beyond their limits, where physics leaves the flows no choice."""
+        site = self._site
+        meshed = len(site.lines) - len(self.lines_out) > len(site.electric_buses) - len(self.islands)
+        powers_kw = {name: self.now[name].power_kw for names in self.islands for name in names}
+        if not site.lines or (meshed and not site.has_reactances) or None in powers_kw.values():
+            return []
+        if self._flow_factors is None:
+            self._flow_factors = flow_factors(site, self.lines_out)
+        injected_kw = dict.fromkeys(site.electric_buses, 0.0)
+        for name, power_kw in powers_kw.items():
+            injected_kw[site.assets[name].bus] += power_kw or 0.0
+        flows_kw = zip(site.lines.items(), self._flow_factors @ list(injected_kw.values()), strict=True)
+        return [name for (name, line), flow_kw in flows_kw if abs(flow_kw) > OVERLOAD * line.limit_kw]
 
     def frequency_hz(self, names: Collection[str]) -> float | None:
         """The median of the devices that are on the bus. A machine at rest shows its own frequency, not the grid's."""
         found = []
         for name in names:
-            machines = self._fleet.of.get(name)
             for key, points in self.devices(name).items():
-                on_bus = machines[key.machine].phase in CARRYING if machines else not faulty(points)
-                if on_bus and (value := good(points, Point.FREQUENCY)) is not None:
+                if self._works(key) and (value := good(points, Point.FREQUENCY)) is not None:
                     found.append(value)
         return statistics.median(found) if found else None
 
@@ -102,6 +137,18 @@ class Meters:
         """The machines of an asset whose device reports a fault."""
         devices = self.devices(name)
         return sum(map(faulty, devices.values())) * self._site.assets[name].count // max(len(devices), 1)
+
+    def _works(self, key: DeviceKey) -> bool:
+        machines = self._fleet.of.get(key.asset)
+        return machines[key.machine].phase in CARRYING if machines else not faulty(self.readings.get(key, {}))
+
+    def _note_stuck(self, stuck: Stuck) -> None:
+        """Such a device is taken to stay where it says it is, or else at what it gives."""
+        self.held_kw = {}
+        for key, held in stuck.items():
+            if Point.SETPOINT in held and self._works(key):
+                known_kw = (held[Point.SETPOINT], good(self.readings[key], Point.POWER), self._sent_kw.get(key))
+                self.held_kw[key] = next((kw for kw in known_kw if kw is not None), 0.0)
 
     def _begin(self) -> None:
         self._elapsed_s = 0.0
@@ -182,7 +229,7 @@ class Meters:
         points, asset = self.readings[key], self._site.assets[key.asset]
         limit_kw = good(points, Point.LIMIT)
         if limit_kw is None and Point.LIMIT in points:
-            limit_kw = self._limits_kw.get(key)
+            limit_kw = self._sent_kw.get(key)
         rated_kw = asset.count * asset.rating_kw / len(asset.devices) or float("inf")
         return limit_kw is not None and limit_kw < AT_LIMIT * rated_kw and power_kw >= AT_LIMIT * limit_kw
 
@@ -193,7 +240,7 @@ class Meters:
         if len(unknown) == 1 and unknown[0] in loads:
             name = unknown[0]
             demand_kw = max(0.0, sum(self.now[other].power_kw or 0.0 for other in names))
-            shed = demand_kw >= AT_LIMIT * self._limits_kw.get(DeviceKey(name), float("inf"))
+            shed = demand_kw >= AT_LIMIT * self._sent_kw.get(DeviceKey(name), float("inf"))
             self.now[name] = Measurement(1, 1, -demand_kw, series_kw=None if shed else demand_kw)
             self.inferred.add(name)
         frequency_hz = self.frequency_hz(names)

@@ -8,7 +8,8 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, generate_la
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 if TYPE_CHECKING:
-    from ems.daemon.daemon import Daemon, Decided
+    from ems.daemon.cycles import Decided
+    from ems.daemon.daemon import Daemon
 
 WATTS = 1e3  # Prometheus asks for base units
 JOULES = 3.6e6
@@ -22,7 +23,7 @@ class Metrics:
         self.cycles = Counter("ems_cycles", "Control cycles by outcome.", ["outcome"], registry=registry)
         for outcome in ("ok", "fallback", "failed"):
             self.cycles.labels(outcome)
-        buckets = (0.005, 0.02, 0.1, 0.5, 2, 10, 60)
+        buckets: Sequence[float] = (0.005, 0.02, 0.1, 0.5, 2, 10, 60)
         self._cycle_seconds = Histogram("ems_cycle_seconds", "Time for a decision.", buckets=buckets, registry=registry)
         buckets = (0.001, 0.005, 0.02, 0.1, 0.5)
         self.poll_seconds = Histogram(
@@ -55,6 +56,7 @@ def _family(name: str, text: str, labels: Sequence[str], samples: Samples, facto
 
 def _site_metrics(state: dict[str, Any], daemon: "Daemon") -> Iterator[Metric]:
     decision, totals, latest = state["decision"] or {}, state["totals"], daemon.latest
+    age_s = daemon.clock.monotonic_s() - latest.at_s if latest else None
     unserved_kw = decision.get("unserved_kw")
     for name, text, value in (
         ("healthy", "1 while the fast loop turns and cycles complete.", state["healthy"]),
@@ -63,7 +65,7 @@ def _site_metrics(state: dict[str, Any], daemon: "Daemon") -> Iterator[Metric]:
         (
             "decision_age_seconds",
             "Since the last completed cycle.",
-            latest and daemon.clock.monotonic_s() - latest.at_s,
+            age_s,
         ),
         ("frequency_hertz", "The measured frequency.", state["frequency_hz"]),
         ("nominal_frequency_hertz", "The nominal frequency.", state["nominal_hz"]),

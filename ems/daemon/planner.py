@@ -9,6 +9,7 @@ from typing import Any
 
 from ems.control.controller import Controller, Cycle
 from ems.control.orders import Orders
+from ems.daemon.journal import Memory
 from ems.daemon.outside import OutsideForecasts
 from ems.history.export import timeline_of
 from ems.history.reasons import reasons
@@ -55,7 +56,14 @@ class Planner:
         self.controller = Controller(site, seed=seed, on_step=self._note_step)
         self.outside = OutsideForecasts(site, self.controller.forecaster)
 
-    def prime(self, steps: Sequence[Record], now: datetime) -> None:
+    def resume(self, memory: Memory, now: datetime) -> None:
+        if memory.timers:
+            self.controller.timers.restore(memory.timers, now.timestamp() - memory.timers["time_s"])
+        elif memory.lost or memory.plant:
+            self.controller.timers.restore(None, None)
+        self._prime(memory.steps, now)
+
+    def _prime(self, steps: Sequence[Record], now: datetime) -> None:
         """Teach the forecaster the site's tables up to where our own record begins, and then that record."""
         start = self.controller.step_start(now)
         self.outside.refresh(start - timedelta(seconds=PRIMED_STEPS * self._site.step_s), PRIMED_STEPS)

@@ -8,7 +8,8 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
-from ems.daemon.daemon import Daemon, Decided
+from ems.daemon.cycles import Decided
+from ems.daemon.daemon import Daemon
 from ems.web.server import serve
 from grid.units import format_share
 

@@ -13,7 +13,8 @@ from grid.site import Converter, Storage
 from grid.units import DAY_S
 
 if TYPE_CHECKING:
-    from ems.daemon.daemon import Daemon, Decided
+    from ems.daemon.cycles import Decided
+    from ems.daemon.daemon import Daemon
 
 FORMAT = 1
 MAX_PAST_S = 31 * DAY_S
@@ -36,7 +37,7 @@ def snapshot(daemon: "Daemon") -> dict[str, Any]:
         "steps": daemon.steps,
         "frequency_hz": fast.meters.frequency_hz(fast.meters.islands[0]),
         "nominal_hz": site.frequency_hz,
-        "reserve_used": fast.reserve_used,
+        "reserve_used": fast.dispatcher.reserve_used,
         "target": {"site": site.reserve.target, "operator": fast.instructions.target},
         "assets": {name: _asset(daemon, name) for name in fast.meters.now},
         "lines": {name: _line(daemon, name) for name in site.lines},
@@ -108,7 +109,7 @@ def _machine(daemon: "Daemon", key: DeviceKey, points: Points) -> dict[str, Any]
         "state": "failed" if faulty(points) else "running" if quality is Quality.GOOD else "unknown",
         "order": fast.instructions.orders.get(key, "auto"),
         "power_kw": shown.value if shown and Point.POWER in points else None,
-        "setpoint_kw": fast.sent_kw.get(key),
+        "setpoint_kw": fast.dispatcher.sent_kw.get(key),
         "level": good(points, Point.LEVEL),
         "quality": quality,
         "age_s": max(0.0, (daemon.clock.now() - shown.time).total_seconds()) if shown and shown.time else None,

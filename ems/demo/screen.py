@@ -7,7 +7,8 @@ from datetime import datetime
 from rich.console import Console
 from rich.text import Text
 
-from ems.daemon.daemon import Daemon, Decided
+from ems.daemon.cycles import Decided
+from ems.daemon.daemon import Daemon
 from ems.daemon.fleet import label
 from ems.daemon.schedule import NEW_STEP
 from ems.daemon.sequence import Phase

@@ -134,7 +134,8 @@ def _when(site: Site, steps: int) -> str:
 def _risk(site: Site, decision: Decision) -> str:
     stability, target = decision.stability, decision.target
     if target is None:
-        verdict = f"with fixed reserve shares of {format_share(site.reserve.up)} up and {format_share(site.reserve.down)} down"
+        up, down = format_share(site.reserve.up), format_share(site.reserve.down)
+        verdict = f"with fixed reserve shares of {up} up and {down} down"
     else:
         verdict = f"which {'meets' if stability.value >= target else 'misses'} the target of {format_share(target)}"
     risks = f" The risk that remains: {'; '.join(main)}." if (main := stability.main_risks()) else ""

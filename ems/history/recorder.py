@@ -1,7 +1,6 @@
 """The daemon's way into the history: on a thread of its own, and never a reason to stop controlling."""
 
 import asyncio
-import logging
 import sqlite3
 from collections import deque
 from collections.abc import Callable
@@ -13,11 +12,11 @@ from typing import Any, TypeVar
 from ems.history.store import DAMAGE, FILE_NAME, History, Record, Table, set_aside
 from grid.plan import Alarm
 
-log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 MAX_WAITING = 1000  # records; beyond this the oldest are dropped while the disk takes nothing
 IN_MEMORY_BYTES = 10e6
+PATIENCE_S = 5.0
 
 
 class Recorder:
@@ -26,8 +25,11 @@ class Recorder:
     def __init__(self, folder: Path, max_bytes: float) -> None:
         self._path = folder / FILE_NAME
         self._max_bytes = max_bytes
-        self._waiting: deque[Record] = deque(maxlen=MAX_WAITING)
-        self._memory: dict[str, Any] = {}
+        # The event loop adds to these two, and the thread takes from them.
+        self._added: deque[Record] = deque(maxlen=MAX_WAITING)
+        self._remembered: dict[str, Any] = {}
+        self._unwritten: deque[Record] = deque(maxlen=MAX_WAITING)
+        self._unsaved: dict[str, Any] = {}
         self._thread = ThreadPoolExecutor(1, "history")
         self.loss: Alarm | None = None
         """Why an earlier history is gone, if it is."""
@@ -38,19 +40,20 @@ class Recorder:
 
     def add(self, table: Table, time: datetime, data: Any) -> None:
         """`data` is encoded later and on another thread, so it must not change."""
-        self._waiting.append(Record(table, time, data))
+        self._added.append(Record(table, time, data))
 
     def remember(self, key: str, value: Any) -> None:
-        self._memory[key] = value
+        self._remembered[key] = value
 
     async def flush(self) -> None:
-        records, memory = list(self._waiting), self._memory.copy()
-        self._waiting.clear()
-        if records or memory:
-            unwritten = await self.query(lambda _: self._write(records, memory))
-            self._waiting = deque([*unwritten, *self._waiting], MAX_WAITING)
-            if not self.trouble:
-                self._memory = {key: value for key, value in self._memory.items() if memory.get(key) is not value}
+        """Return once all is on disk, or could not be put there. Whatever a hung disk holds up stays for later."""
+        if self._added or self._remembered:
+            writing = asyncio.get_running_loop().run_in_executor(self._thread, self._write)
+            if (await asyncio.wait([writing], timeout=PATIENCE_S))[0]:
+                writing.result()
+            else:
+                writing.cancel()
+                self.trouble = Alarm("history_unwritable", f"The disk of {self._path.parent} does not answer.")
 
     async def query(self, ask: Callable[[History], T]) -> T:
         """Run `ask` on the history's thread."""
@@ -61,22 +64,27 @@ class Recorder:
         await self.query(lambda _: self._replace(error))
 
     async def close(self) -> None:
-        await self.flush()
+        await self.query(lambda _: self._write())
         await self.query(History.close)
         self._thread.shutdown()
 
-    def _write(self, records: list[Record], memory: dict[str, Any]) -> list[Record]:
-        """Return the records that could not be written."""
+    def _write(self) -> None:
+        while self._added:
+            self._unwritten.append(self._added.popleft())
+        while self._remembered:
+            self._unsaved.update([self._remembered.popitem()])
+        records, self._unwritten = self._unwritten, deque(maxlen=MAX_WAITING)
         try:
-            self._history.write(records, memory)
+            self._history.write(records, self._unsaved)
         except sqlite3.Error as error:
+            self._unwritten = records
             self.trouble = Alarm("history_unwritable", f"The history cannot be written: {error}.")
             if not isinstance(error, sqlite3.OperationalError):  # a full or busy disk may pass; damage does not
                 self._replace(error)
-            return records
+            return
+        self._unsaved = {}
         if self._on_disk:
             self.trouble = None
-        return []
 
     def _replace(self, error: Exception) -> None:
         self._history.close()

@@ -63,14 +63,15 @@ class History:
 
     def write(self, records: Iterable[Record], memory: dict[str, Any] | None = None) -> None:
         """Store all of it or nothing, and drop the oldest rows of each table that has outgrown its share."""
+        sizes = self._bytes.copy()
         with self._connection as connection:
             for table, time, data in records:
                 blob = pack(data)
                 connection.execute(f"INSERT INTO {table} (time, data) VALUES (?, ?)", (time.timestamp(), blob))
-                self._bytes[table] += len(blob) + _ROW_BYTES
-                self._prune(table)
+                sizes[table] = self._prune(table, sizes[table] + len(blob) + _ROW_BYTES)
             for key, value in (memory or {}).items():
                 connection.execute("REPLACE INTO memory VALUES (?, ?)", (key, pack(value)))
+        self._bytes = sizes
 
     def recall(self, key: str) -> Any:
         row = self._connection.execute("SELECT data FROM memory WHERE key = ?", (key,)).fetchone()
@@ -93,13 +94,14 @@ class History:
         query = f"SELECT time, data FROM {table} ORDER BY id DESC LIMIT ?"
         return [_record(table, *row) for row in self._connection.execute(query, (count,))]
 
-    def _prune(self, table: Table) -> None:
-        while self._bytes[table] > _FILLED * _SHARES[table] * self._max_bytes:
+    def _prune(self, table: Table, size: int) -> int:
+        while size > _FILLED * _SHARES[table] * self._max_bytes:
             oldest = self._connection.execute(f"SELECT id, length(data) FROM {table} ORDER BY id LIMIT 2").fetchall()
             if len(oldest) < 2:
-                return
+                break
             self._connection.execute(f"DELETE FROM {table} WHERE id = ?", (oldest[0][0],))
-            self._bytes[table] -= oldest[0][1] + _ROW_BYTES
+            size -= oldest[0][1] + _ROW_BYTES
+        return size
 
 
 @contextmanager

@@ -45,5 +45,5 @@ class Sequence(Section):
     """Running without load before a stop. Leave it out where the machine's own controller does this."""
     on_exit: Literal["hold", "run", "stop"] | None = None
     """What the daemon leaves behind when it gives up control: `hold` the present power, `run` (start a machine,
-    lift a limit) or `stop`. Default: `stop` for stores and for converters that take power, `run` for flexible
-    loads, and otherwise `hold`."""
+    lift a limit) or `stop`. By default stores, flexible loads and converters that take power stop, generators start
+    until they could carry the load alone, and all else is left at `hold`."""
