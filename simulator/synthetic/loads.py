@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from grid.arrays import Floats
+from grid.arrays import Floats, Ints
 from grid.units import DAY_S, HOUR_S, YEAR_S
 from simulator.synthetic.chance import red_noise
 from simulator.synthetic.columns import DailyLoad, Demand
 from simulator.synthetic.timebase import Timebase, Track
 
 SATURDAY = 5
+FLOOR = 0.8  # of the record's lowest value; normal draws alone would now and then reach zero
 
 
 def load_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats:
@@ -18,7 +19,11 @@ def load_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats
     per_day = days.shape[1]
     spectra = np.fft.rfft(days, axis=1) / per_day
     samples = np.arange(len(base.dates) * per_day)
-    load = _level(spectra[:, 0].real, np.asarray(dates.day_of_week), base, (samples + 0.5) / per_day, rng)
+    weekdays, made_weekdays = np.asarray(dates.day_of_week), np.asarray(base.dates.day_of_week)
+    levels = _draw(spectra[:, 0].real, weekdays, made_weekdays, rng)
+    load = _spline(levels, (samples + 0.5) / per_day)
+    # Working days share one shape; Saturday and Sunday have their own.
+    kinds, made_kinds = np.maximum(weekdays, SATURDAY - 1), np.maximum(made_weekdays, SATURDAY - 1)
     for harmonic in range(1, spectra.shape[1]):
         turns = harmonic * samples / per_day
         # The highest harmonic of an even number of samples has no mirror image in the spectrum.
@@ -26,9 +31,11 @@ def load_like(record: Track, base: Timebase, rng: np.random.Generator) -> Floats
         for measured, phase in ((spectra[:, harmonic].real, 0.25), (-spectra[:, harmonic].imag, 0.0)):
             # A weight is redrawn once a period, where its wave crosses zero, so the load never jumps.
             period = (turns + phase).astype(np.int64)
-            weights = rng.normal(measured.mean(), measured.std(), period[-1] + 1)
+            day = np.minimum(np.arange(period[-1] + 1) // harmonic, len(made_kinds) - 1)
+            weights = _draw(measured, kinds, made_kinds[day], rng)
             load += twice * weights[period] * np.sin(2 * np.pi * (turns + phase))
-    return base.means(np.maximum(load, 0), record.base.step_s, on_clock=True) * base.seasonal(months)
+    load = np.maximum(load, max(FLOOR * days.min(), 0))
+    return base.means(load, record.base.step_s, on_clock=True) * base.seasonal(months)
 
 
 def _seasons(record: Track) -> Floats | None:
@@ -42,15 +49,19 @@ def _seasons(record: Track) -> Floats | None:
     return np.asarray(np.interp(np.arange(12), months, np.maximum(means / days.mean(), 0.01), period=12))
 
 
-def _level(means: Floats, weekdays: Floats, base: Timebase, at_days: Floats, rng: np.random.Generator) -> Floats:
-    """A day's mean is drawn like those of its weekday; a spline joins the days through nodes at 06:00 and 18:00."""
+def _draw(measured: Floats, weekdays: Ints, wanted: Ints, rng: np.random.Generator) -> Floats:
+    """For each wanted weekday, a normal draw like the values measured on such days, or on all if there is only one."""
+    alike = [measured[weekdays == day] if (weekdays == day).sum() > 1 else measured for day in range(7)]
+    centres, spreads = np.array([(group.mean(), group.std()) for group in alike])[wanted].T
+    return np.asarray(rng.normal(centres, spreads))
+
+
+def _spline(levels: Floats, at_days: Floats) -> Floats:
+    """Join the days' levels through nodes at 06:00 and 18:00."""
     from scipy.interpolate import PchipInterpolator
 
-    alike = [means[weekdays == day] if (weekdays == day).sum() > 1 else means for day in range(7)]
-    centres, spreads = np.array([(group.mean(), group.std()) for group in alike])[base.dates.day_of_week].T
-    nodes = np.repeat(rng.normal(centres, spreads), 2)
-    node_days = 0.25 + 0.5 * np.arange(len(nodes))
-    return np.asarray(PchipInterpolator(node_days, nodes)(np.clip(at_days, node_days[0], node_days[-1])))
+    node_days = 0.25 + 0.5 * np.arange(2 * len(levels))
+    return np.asarray(PchipInterpolator(node_days, np.repeat(levels, 2))(np.clip(at_days, 0.25, node_days[-1])))
 
 
 def daily_load(column: DailyLoad, base: Timebase, rng: np.random.Generator) -> Floats:

@@ -54,6 +54,16 @@ def test_a_load_keeps_its_scatter_weekends_and_seasons(tmp_path):
     assert not made.warnings
 
 
+def test_an_office_stays_closed_on_sundays_and_never_drops_to_zero(tmp_path):
+    hours = np.arange(35 * 24)
+    open_ = (hours // 24 % 7 != 0) & (hours % 24 >= 8) & (hours % 24 < 17)
+    record = 10 + 90 * open_ * np.random.default_rng(1).uniform(0.8, 1.2, len(hours))
+    load = like(tmp_path, "load", "kW", record).tracks["x"]
+    sundays = (load.base.local.day_of_week == 6) & (load.base.local.hour == 12)
+    assert load.values[sundays].mean() == approx(10, abs=2)
+    assert load.values.min() > 7.9
+
+
 def test_a_daily_shape_follows_the_local_clock_through_daylight_saving():
     load = make('x: {type: daily_load, shape: {"11:30": 0 kW, "12:30": 8 kW, "13:30": 0 kW}}', BERLIN).tracks["x"]
     busy = load.base.utc[load.values > 0]
