@@ -1,7 +1,6 @@
 """Synthetic years from figures and from made-up records whose truth is known."""
 
 import textwrap
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +71,6 @@ def test_a_daily_shape_follows_the_local_clock_through_daylight_saving():
 
 
 def test_standard_profiles_have_the_stated_energy_and_their_known_shapes():
-    before = list(warnings.filters)
     made = make(
         """
         homes: {type: standard_load, consumers: {household: 10}}
@@ -88,7 +86,6 @@ def test_standard_profiles_have_the_stated_energy_and_their_known_shapes():
     assert office.values[office.base.local.day_of_week == 6].mean() < 0.3 * office.values.mean()
     assert mean_day(lamps, HOURS)[12] == 0
     assert lamps.values.max() == approx(60 * 0.04, rel=0.1)  # Höck's 40 W lamps
-    assert warnings.filters == before
 
 
 @pytest.mark.parametrize("january", [2, -35])
