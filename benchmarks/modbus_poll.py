@@ -3,7 +3,6 @@
 import asyncio
 import json
 import multiprocessing
-import statistics
 import struct
 import time
 from collections.abc import Awaitable, Callable
@@ -18,7 +17,7 @@ from grid.readings import Point
 from grid.site import Site
 
 DEVICES = 200
-POLLS = 20
+POLLS = 30
 WORDS = 20  # of the genset profile: power at 0, frequency at 6, running and fault at 8 and 9, then the commands
 POINTS = (Point.POWER, Point.FREQUENCY, Point.RUNNING, Point.FAULT)
 
@@ -78,22 +77,20 @@ async def _compare(ports: list[int]) -> dict[str, float]:
             return [reply.registers for reply in replies]
 
         reads_before = min(health.reads for health in devices.health().values())
-        runs = []
+        cpu_s = baseline_cpu_s = longest_s = 0.0
         for _ in range(POLLS):  # in turns, so that both meet the same load on the machine
-            runs.append((await _timed(ours), await _timed(bare)))
+            (our_s, wall_s, values), (bare_s, _, replies) = await _timed(ours), await _timed(bare)
+            if values != [list(struct.unpack(">f8xf2H", struct.pack(">10H", *words[:10]))) for words in replies]:
+                raise RuntimeError("the drivers and bare pymodbus read different values")
+            cpu_s, baseline_cpu_s, longest_s = cpu_s + our_s, baseline_cpu_s + bare_s, max(longest_s, wall_s)
         reads = min(health.reads for health in devices.health().values()) - reads_before
-
-    for (_, _, values), (_, _, replies) in runs:
-        if values != [list(struct.unpack(">f8xf2H", struct.pack(">10H", *words[:10]))) for words in replies]:
-            raise RuntimeError("the drivers and bare pymodbus read different values")
-    cpu_s, baseline_cpu_s = (statistics.mean(run[side][0] for run in runs) for side in (0, 1))
     return {
         "devices": len(ports),
         "polls": POLLS,
         "missed_polls": POLLS - reads,
-        "longest_poll_s": max(run[0][1] for run in runs),
-        "cpu_s": cpu_s,
-        "baseline_cpu_s": baseline_cpu_s,
+        "longest_poll_s": longest_s,
+        "cpu_s": cpu_s / POLLS,
+        "baseline_cpu_s": baseline_cpu_s / POLLS,
         "cpu_ratio": cpu_s / baseline_cpu_s,
     }
 

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -46,7 +45,7 @@ class Health:
     """The measurements that have no good value."""
 
 
-class Channel(ABC):
+class Channel:
     """A protocol fills it through `store`, `answered` and `failed`, and writes what `due` yields."""
 
     def __init__(self, binding: Binding, clock: Clock) -> None:
@@ -56,7 +55,8 @@ class Channel(ABC):
         self.error = ""
         self.heard_s = NEVER
         self.codecs: Mapping[Point, Codec] = {}
-        self._readings: dict[Point, Reading] = {}
+        # Kept as plain values: thousands of long-lived Readings a second would keep the garbage collector busy.
+        self._samples: dict[Point, tuple[float | None, datetime | None]] = {}
         self._measured_s: dict[Point, float] = {}
         self._plausible: dict[Point, Range] = {}
         self._doubts: dict[Point, str] = {}
@@ -67,16 +67,15 @@ class Channel(ABC):
         self._asleep = False
         self._reads = self._failures = self._writes = 0
 
-    @abstractmethod
     def fit(self, point: Point, value: float, limits: Range) -> float:
         """The nearest value within `limits` that the device can hold. Raises DoesNotFit."""
+        return value
 
     def define(self, codecs: Mapping[Point, Codec], readable: set[Point]) -> None:
         """Set the device's points."""
         self.codecs = codecs
-        self._readings = {point: self._readings.get(point, _MISSING) for point in codecs}
+        self._samples = {point: sample for point, sample in self._samples.items() if point in codecs}
         self._write_only = codecs.keys() - readable
-        self._measured_s = {point: self._measured_s.get(point, NEVER) for point in self._readings}
         self._fitted.clear()
         self._commands = {point: command for point, command in self._commands.items() if point in codecs}
         retry_s = max(RETRY_S, LEAST_REAL_RETRY_S * self.clock.speed)
@@ -92,16 +91,14 @@ class Channel(ABC):
     def store(self, point: Point, value: float | None, time: datetime | None, at_s: float, why: str = "") -> None:
         """Keep a value measured at the monotonic time `at_s`. None is a value that the device does not have."""
         low, high = self._plausible[point]
-        self._measured_s[point] = at_s
         if value is None or not low <= value <= high:
             self._doubts[point] = why if value is None else f"reads an implausible {value:.6g}"
-            self._readings[point] = Reading(None, time, Quality.INVALID)
-            return
-        if point is _LEVEL:
+            value = None
+        elif point is _LEVEL:
             value = min(1.0, max(0.0, value))
-        self._readings[point] = Reading(value, time, _GOOD)
-        if point in self._wanted and at_s != NEVER:
+        elif point in self._wanted and at_s != NEVER:
             self._commands[point].saw(value)
+        self._samples[point], self._measured_s[point] = (value, time), at_s
 
     def answered(self, now_s: float) -> None:
         if self.error:
@@ -118,7 +115,7 @@ class Channel(ABC):
         for point, command in self._commands.items():
             command.start_over()
             if point in self._write_only and not self.codecs[point].spec.persistent:
-                self._readings[point] = _MISSING
+                self._samples.pop(point, None)
 
     @property
     def max_age_s(self) -> float:
@@ -133,11 +130,11 @@ class Channel(ABC):
         return self._measured_s
 
     def readings(self, now_s: float) -> dict[Point, Reading]:
-        oldest_s = now_s - self.max_age_s
-        readings = self._readings.copy()
-        for point, at_s in self.measured_s().items():
-            if at_s < oldest_s and readings[point] is not _MISSING:
-                readings[point] = Reading(readings[point].value, readings[point].time, Quality.STALE)
+        oldest_s, measured_s = now_s - self.max_age_s, self.measured_s()
+        readings = dict.fromkeys(self.codecs, _MISSING)
+        for point, (value, time) in self._samples.items():
+            quality = Quality.STALE if measured_s[point] < oldest_s else Quality.INVALID if value is None else _GOOD
+            readings[point] = Reading(value, time, quality)
         if _SLEEPING in readings:
             self._count_sleep_as_zero(readings)
         return readings
@@ -182,7 +179,7 @@ class Channel(ABC):
         """Count a write before it is made: one whose reply is lost may still have worn the register."""
         self._writes += 1
         if point in self._write_only:
-            self._readings[point] = _MISSING
+            self._samples.pop(point, None)
         self._commands[point].wrote(value, self.clock.monotonic_s())
 
     def acknowledged(self, point: Point, value: float) -> None:
@@ -191,8 +188,10 @@ class Channel(ABC):
 
     def delivered(self, now_s: float) -> bool:
         """Each wanted value is held by the device, or is on its way there and not yet overdue."""
-        return not (self.error and self.behind(now_s)) and not any(
-            self.error or not (isinstance(target, float) and self._on_its_way(point, target, held, now_s))
+        if self.error:
+            return not (self._wanted.keys() & self._commands.keys() or self.behind(now_s))
+        return all(
+            isinstance(target, float) and self._on_its_way(point, target, held, now_s)
             for point, target, held in self._targets(now_s)
         )
 
@@ -237,8 +236,9 @@ class Channel(ABC):
             return DoesNotFit(f"{value} is not a value to command")
         if low > high:
             return DoesNotFit("its plausible range lies outside the asset's limits")
+        value = float(value >= 0.5) if point is Point.RUN else min(high, max(low, value))
         try:
-            return self.fit(point, min(high, max(low, value)), (low, high))
+            return self.fit(point, value, (low, high))
         except DoesNotFit as error:
             return error
 

@@ -89,7 +89,7 @@ class Unit(Channel):
 
     async def _read(self) -> None:
         # A sleeping inverter may blank its controls too, so it is looked at again once it wakes.
-        if self._undiscovered or (self._found_asleep and self._readings[Point.POWER].good is not None):
+        if self._undiscovered or (self._found_asleep and self._samples.get(Point.POWER, (None,))[0] is not None):
             await self._discover()
         values: dict[RegisterCodec, float | None] = {}
         index, refusal = 0, ""
@@ -114,11 +114,13 @@ class Unit(Channel):
         for point, parts in self._readable.items():
             value = values.get(parts[0])
             if len(parts) > 1 and value is not None and not self._in_force(parts[1:], value, values):
-                value = None
+                # Switched off, a limit limits nothing. One that we command must be written, to switch it on.
+                unlimited = point is Point.LIMIT and point not in self._wanted
+                value = min(self.binding.limits.commands[point][1], self._plausible[point][1]) if unlimited else None
             self.store(point, value, time, now_s, "" if parts[0] in values else refusal)
 
     def _in_force(self, further: list[RegisterCodec], value: float, values: dict[RegisterCodec, float | None]) -> bool:
-        """A limit whose switch is off is not held, whatever its own register says."""
+        """A command whose switch is off is not held, whatever its own register says."""
         try:
             return all(
                 values.get(part) == part.decode(self._words(part, value), self._exponent(part))
@@ -140,7 +142,7 @@ class Unit(Channel):
         self._use({p: r for p, r in registers.items() if p not in removed} | self.binding.registers)
         source = power_model(found, self.binding.limits.metered)
         woke = self._found_asleep and not self._undiscovered
-        self._found_asleep = not woke and Point.POWER in self._readings and bool(source and source.number("W") is None)
+        self._found_asleep = not woke and bool(source and source.number("W") is None)
         self._undiscovered = False
 
     async def _write(self, point: Point, value: float) -> None:

@@ -7,7 +7,6 @@ from typing import Any
 
 from drivers.channel import NEVER, Channel
 from drivers.codec import Codec
-from drivers.limits import Range
 from drivers.link import Link
 from drivers.mqtt.connection import Connection, Message
 from drivers.mqtt.payload import ABSENT, parse, parse_time, pick, render
@@ -19,6 +18,8 @@ _ONLINE = {"online", "true", "1", "on", "connected", "ready"}
 
 
 class MqttDevice(Channel):
+    """The topics of one device, and how far to trust the age of what arrives on them."""
+
     def __init__(self, binding: Binding, clock: Clock, connection: Connection, zone: tzinfo) -> None:
         super().__init__(binding, clock)
         self._connection = connection
@@ -38,12 +39,9 @@ class MqttDevice(Channel):
             connection.subscribe(binding.availability, self._receive_availability)
         connection.watch(self._follow_broker)
 
-    def fit(self, point: Point, value: float, limits: Range) -> float:
-        return float(value >= 0.5) if point is Point.RUN else value
-
     def measured_s(self) -> dict[Point, float]:
         if self._online is False:
-            return dict.fromkeys(self._measured_s.keys() - self._write_only, NEVER)
+            return self._measured_s | dict.fromkeys(self._measured_s.keys() - self._write_only, NEVER)
         return self._measured_s | dict.fromkeys(
             self._latest, self.clock.monotonic_s() if self._online else self.heard_s
         )

@@ -158,6 +158,9 @@ async def test_a_limit_is_a_share_of_the_inverters_own_rating(server, clock):
     load(server, "solarnetwork/test-data-113-01.txt")  # 3 kW, behind 4 kW of modules
     at = model_address(server, 123)
     async with sunspec(server, clock, "type: pv, rated: 4 kW", ", expires: 60 s") as devices:
+        server.put(at + 5, [10])  # left over, and switched off
+        await tick(devices, clock)
+        assert good(devices, Point.LIMIT) == 3
         devices.command(A, {Point.LIMIT: 1.5})
         await tick(devices, clock)
         assert server.writes == [(at + 5, [50]), (at + 7, [60]), (at + 9, [1])]
