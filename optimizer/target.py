@@ -65,7 +65,10 @@ class ReserveBuyer:
                 later_kw = self._scaled(direction, self._needed_kw(direction, later))
                 by_period_kw = np.hstack([by_period_kw, later_kw])
             margins_kw |= {Event(lost, direction): row for lost, row in zip(events, by_period_kw, strict=True)}
-        return Cover(margins_kw)
+        if len(self._site.electric_buses) == 1:
+            return Cover(margins_kw)
+        calm = Event((), "up")
+        return Cover(margins_kw, {calm: self._by_bus("up", float(margins_kw[calm][0]))})
 
     def _loss_chances(self) -> dict[str, float]:
         """For each asset, the chance of losing one of the machines that will probably run."""

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-from optimizer.rules import plan_by_rules
-
 from ems.control.decision import Decision
 from ems.control.shortfalls import plan_alarms, target_alarm
 from grid.costs import cost_per_h
@@ -15,10 +13,12 @@ from optimizer.checker import objections
 from optimizer.frequency import Breach, worst_loss
 from optimizer.linear import SolveError
 from optimizer.milp import Cover, Planner
+from optimizer.rules import plan_by_rules
 from optimizer.stability import Stability, StabilityCheck
 from optimizer.target import ReserveBuyer
 
 MAX_SOLVES = 8
+FRUITLESS_SOLVES = 3  # in a row, before the target counts as out of reach
 WORTH_PAYING_FOR = 0.95  # where the target is out of reach, a dearer plan must cut the risk below this share
 
 
@@ -89,8 +89,8 @@ class Decider:
         cover = buyer.first_cover() if buyer else Cover()
         deadline_s = self._planner.deadline_s()
         best = latest = self._solve(state, forecast, cover, deadline_s)
-        solves = 1
-        while solves < MAX_SOLVES:
+        solves = best_solve = 1
+        while solves < MAX_SOLVES and (solves < best_solve + FRUITLESS_SOLVES or latest.breach):
             tighter = None
             if buyer and target and latest.stability.value < target:
                 tighter = buyer.tightened(cover, latest.plan, latest.stability)
@@ -98,16 +98,14 @@ class Decider:
                 tighter = self._with_smaller_losses(tighter or cover, latest.breach)
             if tighter is None:
                 break
-            cover, previous = tighter, latest
+            cover = tighter
             try:
                 latest = self._solve(state, forecast, cover, deadline_s)
             except SolveError:
                 return replace(best, proven=False), solves
             solves += 1
             if self._is_better(latest, best, target):
-                best = latest
-            elif latest.plan.setpoints == previous.plan.setpoints and not (cover.routed_kw or latest.breach):
-                break
+                best, best_solve = latest, solves
         return best, solves
 
     def _solve(self, state: State, forecast: Forecast, cover: Cover, deadline_s: float) -> _Candidate:

@@ -1,5 +1,6 @@
 """The base of every block in a site file."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -28,7 +29,7 @@ def _name(written: object) -> str:
     if isinstance(written, bool) or not isinstance(written, str | int | float):
         raise InputError("", "a name must be text", "write a short name, in quotes if it has special characters")
     name = str(written)
-    if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.isprintable():
+    if not name.strip() or len(name) > MAX_NAME_LENGTH or not name.replace("\u200d", "").isprintable():
         raise InputError("", f"{name[:40]!r} cannot be a name", f"use 1 to {MAX_NAME_LENGTH} printable characters")
     return name
 
@@ -56,7 +57,7 @@ def known_zone(name: str) -> str:
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     folder: Path = (info.context or {}).get("folder", Path())
-    return folder / Path(str(path).replace("\\", "/")).expanduser()
+    return folder / os.path.expanduser(str(path).replace("\\", "/"))  # noqa: PTH111 - Path's raises on "~$book.xlsx"
 
 
 Name = Annotated[str, BeforeValidator(_name)]

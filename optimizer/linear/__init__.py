@@ -2,6 +2,6 @@
 
 from optimizer.linear.expression import Linear, Parameter, total
 from optimizer.linear.program import Matrix, Program
-from optimizer.linear.search import Search, Solution, SolveError
+from optimizer.linear.search import Gap, Search, Solution, SolveError
 
-__all__ = ["Linear", "Matrix", "Parameter", "Program", "Search", "Solution", "SolveError", "total"]
+__all__ = ["Gap", "Linear", "Matrix", "Parameter", "Program", "Search", "Solution", "SolveError", "total"]

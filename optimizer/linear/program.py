@@ -26,8 +26,8 @@ class Matrix:
     high: Floats
     cost: Floats
     integers: Ints
-    """The columns that must be whole, in the order in which to branch on them."""
-    exclusive: list[tuple[Ints, Ints]]
+    """The columns that must be whole."""
+    exclusive: list[tuple[list[int], list[int]]]
     """Pairs of groups of columns, of which only one may be above zero."""
 
 
@@ -67,8 +67,8 @@ class Program:
         self.values: Floats = np.ones(1)
         self._scales = [1.0]
         self._lows, self._highs = [Linear.of(1.0)], [Linear.of(1.0)]
-        self._integers: list[tuple[int, int]] = []
-        self._exclusive: list[tuple[Ints, Ints]] = []
+        self._integers: list[int] = []
+        self._exclusive: list[tuple[list[int], list[int]]] = []
         self._relations = [Linear.of(0.0) <= 0.0]
         self._costs = [Linear.of(0.0)]
         self._watched = [Linear.of(0.0)]
@@ -86,7 +86,7 @@ class Program:
         self._scales += [scale] * size
         self._lows.append(Linear.of(low) * np.full(size, 1 / scale))
         self._highs.append(Linear.of(high) * np.full(size, 1 / scale))
-        self._integers += enumerate(columns[:whole].tolist())
+        self._integers += columns[:whole].tolist()
         return Linear(np.full((1, 1), scale), np.array([[ONE]]), columns[None])
 
     def require(self, *relations: Relation) -> None:
@@ -94,7 +94,7 @@ class Program:
 
     def exclude(self, one: Linear, other: Linear, periods: int) -> None:
         """In the first `periods`, let only one of two sums of bounded, non-negative variables be above zero."""
-        self._exclusive += zip(one.columns.T[:periods], other.columns.T[:periods], strict=True)
+        self._exclusive += zip(one.columns.T[:periods].tolist(), other.columns.T[:periods].tolist(), strict=True)
 
     def minimise(self, cost: Linear) -> None:
         """Add the sum over all periods to the objective."""
@@ -121,7 +121,7 @@ class Program:
 
     @cached_property
     def _compiled(self) -> "_Compiled":
-        integers = np.array([column for _, column in sorted(self._integers)], dtype=np.int64)
+        integers = np.array(self._integers, dtype=np.int64)
         return _Compiled(self._relations, self._lows, self._highs, self._costs, integers, self._exclusive)
 
 
@@ -135,7 +135,7 @@ class _Compiled:
         highs: list[Linear],
         costs: list[Linear],
         integers: Ints,
-        exclusive: list[tuple[Ints, Ints]],
+        exclusive: list[tuple[list[int], list[int]]],
     ) -> None:
         self._integers, self._exclusive = integers, exclusive
         body, low, high, cost = (_Terms(part) for part in ([r.expression for r in relations], lows, highs, costs))

@@ -6,12 +6,12 @@ import numpy as np
 from ortools.linear_solver import pywraplp
 
 from optimizer.linear.program import Matrix
-from optimizer.linear.search import Solution, SolveError
+from optimizer.linear.search import Gap, Solution, SolveError
 
 _SETTINGS = "limits/absgap = {gap}\nnumerics/feastol = 1e-7\nseparating/maxroundsroot = 5\npresolving/maxrestarts = 0\n"
 
 
-def solve_with_scip(matrix: Matrix, gap: float, time_limit_s: float, known: Solution | None) -> Solution | None:
+def solve_with_scip(matrix: Matrix, gap: Gap, time_limit_s: float, known: Solution | None) -> Solution | None:
     """Improve on `known`, if there is one. Returns None if the program has no solution."""
     status, found = _run(matrix, gap, time_limit_s, known) if time_limit_s > 0 else (None, None)
     if found and (known is None or found.proven or found.cost <= known.cost):
@@ -24,7 +24,7 @@ def solve_with_scip(matrix: Matrix, gap: float, time_limit_s: float, known: Solu
     raise SolveError("no solution within the time limit" if late else f"SCIP ended with status {status}")
 
 
-def _run(matrix: Matrix, gap: float, time_limit_s: float, known: Solution | None) -> tuple[int, Solution | None]:
+def _run(matrix: Matrix, gap: Gap, time_limit_s: float, known: Solution | None) -> tuple[int, Solution | None]:
     solver = pywraplp.Solver.CreateSolver("SCIP")
     variables = [solver.NumVar(*bounds, "") for bounds in zip(matrix.low.tolist(), matrix.high.tolist(), strict=True)]
     for column in matrix.integers:
@@ -42,9 +42,9 @@ def _run(matrix: Matrix, gap: float, time_limit_s: float, known: Solution | None
         solver.SetHint(variables, known.x.tolist())
 
     solver.SetTimeLimit(max(1, int(time_limit_s * 1000)))
-    solver.SetSolverSpecificParametersAsString(_SETTINGS.format(gap=gap))
+    solver.SetSolverSpecificParametersAsString(_SETTINGS.format(gap=gap.absolute))
     settings = pywraplp.MPSolverParameters()
-    settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 0.0)
+    settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, gap.when_hard)
     status = solver.Solve(settings)
     if status not in (solver.OPTIMAL, solver.FEASIBLE):
         return status, None

@@ -8,7 +8,7 @@ from grid.forecasts import Forecast
 from grid.plan import Plan
 from grid.site import Load, Site
 from grid.state import State
-from optimizer.linear import Search, SolveError
+from optimizer.linear import Gap, Search, SolveError
 from optimizer.milp.assets.storage import outside_levels
 from optimizer.milp.frame import Cover, Frame, Inputs, Layout
 from optimizer.milp.model import Model
@@ -19,9 +19,10 @@ from optimizer.milp.readout import Readout
 KEPT_MODELS = 12
 
 # How far from the best a plan may be, as a share of the horizon's load at the dearest price. Where far periods run
-# fractions of machines, the model itself is less exact than the second figure.
-EXACT_GAP = 1e-5
-LOOK_AHEAD_GAP = 5e-4
+# fractions of machines the model itself is less exact than that, and a large fleet's last cent takes minutes to prove.
+EXACT_GAP = Gap(1e-5)
+LOOK_AHEAD_GAP = Gap(5e-4, when_hard=5e-3)
+MANY_INTEGERS = 40
 
 
 class Planner:
@@ -53,8 +54,9 @@ class Planner:
         frame = model.frame
         matrix = frame.program.matrix()
         load_kwh = max(sum(values[name] @ self.periods.hours for name in self._loads), 1e-3 * frame.scale_kw)
-        share = EXACT_GAP if self.periods.near == len(self.periods) else LOOK_AHEAD_GAP
-        gap = share * load_kwh * frame.layout.price / frame.cost_unit
+        exact = self.periods.near == len(self.periods) and len(matrix.integers) <= MANY_INTEGERS
+        share, when_hard = EXACT_GAP if exact else LOOK_AHEAD_GAP
+        gap = Gap(share * load_kwh * frame.layout.price / frame.cost_unit, when_hard)
         for closed in (frame.reserve_slack + frame.last_resort, frame.last_resort, []):
             high = matrix.high.copy()
             high[closed] = 0.0

@@ -3,6 +3,7 @@
 import numpy as np
 
 from grid.arrays import Floats
+from grid.network import flow_factors, incidence
 from grid.plan import Outlook, Plan, Setpoint
 from grid.state import State
 from optimizer.linear import Linear, total
@@ -42,7 +43,10 @@ class Readout:
             for name, asset in assets.items()
         }
         self._flows = {name: {bus: first(kw) for bus, kw in asset.flows_kw.items()} for name, asset in assets.items()}
-        self._lines = {name: first(model.flows.flow_kw.get(name, ZERO)) for name in frame.site.lines}
+        self._lines = [first(model.flows.flow_kw.get(name, ZERO)) for name in frame.site.lines]
+        site, lines_out = frame.site, frame.layout.lines_out
+        self._limits_kw = np.array([line.limit_kw for line in site.lines.values()])
+        self._without_loops = flow_factors(site, lines_out) @ incidence(site, site.electric_buses).T
         self._surplus = {bus: first(surplus_kw) for bus, surplus_kw in model.surplus_kw.items()}
         self._short = [(first(reserve.short_kw[d]), first(reserve.unrouted_kw.get(d, ZERO))) for d in DIRECTIONS]
         self._energy_short = {
@@ -74,13 +78,21 @@ class Readout:
         short_up_kw, short_down_kw = (max(at[summed], at[routed]) for summed, routed in self._short)
         return Plan(
             setpoints,
-            line_flows_kw={name: at[place] for name, place in self._lines.items()},
+            line_flows_kw=self._line_flows_kw(results[self._lines]) if self._lines else {},
             surplus_kw={bus: at[place] for bus, place in self._surplus.items() if at[place] > 0},
             reserve_short_up_kw=short_up_kw,
             reserve_short_down_kw=short_down_kw,
             energy_short_kwh={name: at[place] for name, place in self._energy_short.items() if at[place] > 0},
             outlook=self._outlook(results, state),
         )
+
+    def _line_flows_kw(self, flows_kw: Floats) -> dict[str, float]:
+        """A transport model may send power round in circles. Take as much of that out as the limits allow."""
+        change_kw = self._without_loops @ flows_kw - flows_kw
+        moving = np.abs(change_kw) > NOISE * self._model.frame.scale_kw
+        room_kw = self._limits_kw - flows_kw * np.sign(change_kw)
+        share = (room_kw[moving] / np.abs(change_kw[moving])).min(initial=1.0)
+        return dict(zip(self._model.frame.site.lines, (flows_kw + share * moving * change_kw).tolist(), strict=True))
 
     def _outlook(self, results: Floats, state: State) -> Outlook:
         periods = self._model.frame.periods

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from optimizer.linear import Program, Search, SolveError, search
+from optimizer.linear import Gap, Program, Search, SolveError, search
 
 
 def random_program(rng, size=6, rows=4):
@@ -26,7 +26,7 @@ def test_successive_solves_agree_with_scipy(seed, max_nodes, monkeypatch):
     solver = Search()
     for top in (10, 20, 30, 200):
         need.set(values := rng.uniform(top / 2, top, 4))
-        ours = solver.solve(program.matrix(), 1e-9, 30)
+        ours = solver.solve(program.matrix(), Gap(1e-9), 30)
         peer = milp(
             cost,
             constraints=LinearConstraint(matrix, values),
@@ -45,7 +45,7 @@ def test_only_one_side_of_an_exclusive_pair_is_used(max_nodes, monkeypatch):
     program.exclude(one, other, 2)
     program.minimise(-one - other)
     places = program.watch(one), program.watch(other)
-    results = program.results(Search().solve(program.matrix(), 1e-9, 30).x)
+    results = program.results(Search().solve(program.matrix(), Gap(1e-9), 30).x)
     assert [*itertools.chain(*(results[place] for place in places))] == pytest.approx([3, 0, 0, 2])
 
 
@@ -53,7 +53,7 @@ def test_no_time_is_an_error_rather_than_an_empty_answer():
     program, need, *_ = random_program(np.random.default_rng(0))
     need.set(10.0)
     with pytest.raises(SolveError, match="time limit"):
-        Search().solve(program.matrix(), 1e-9, -1)
+        Search().solve(program.matrix(), Gap(1e-9), -1)
 
 
 def test_a_product_of_variables_is_refused():

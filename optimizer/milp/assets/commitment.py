@@ -100,10 +100,12 @@ class Commitment:
             self._load_ramp(now, before)
 
     def _load_start_cap(self, now: AssetState, state: State, per_day: int, forced_starts: int) -> None:
-        zone = self._frame.site.zone
-        times = (state.time + timedelta(seconds=start_s) for start_s in self._frame.periods.start_s)
-        days = np.array([time.astimezone(zone).toordinal() for time in times])
-        self._starts_left.set(max(per_day - now.starts_today, forced_starts, 0) + per_day * (days - days[0]))
+        """A start counts on the local day on which it is ordered; those that warm up now have been counted."""
+        zone, periods = self._frame.site.zone, self._frame.periods
+        ordered_s = (periods.start_s - self._delay * periods.step_s).clip(min=0)
+        days = np.array([(state.time + timedelta(seconds=s)).astimezone(zone).toordinal() for s in ordered_s])
+        left = max(per_day - now.starts_today, forced_starts, 0) + len(now.ready_in_s)
+        self._starts_left.set(left + per_day * (days - days[0]))
 
     def _load_ramp(self, now: AssetState, before: int) -> None:
         machine = self._machine
