@@ -26,10 +26,13 @@ class Replay:
 
     def write(self, folder: str | Path) -> None:
         """Write the files into `folder`. They replace those of an earlier replay, and no others."""
+        from ems.report import write_report  # which imports this module
+
         folder = Path(folder)
         prepare_folder(folder)
         (folder / SUMMARY).write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
         write_table(folder / STEPS, {name: _cells(name, values) for name, values in self.steps.items()})
+        write_report(folder, replay=self)
 
     @classmethod
     def read(cls, folder: str | Path) -> "Replay":
