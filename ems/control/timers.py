@@ -77,21 +77,23 @@ class Timers:
         self._connections = site.of_kind(Connection)
         self._memory = {name: _Memory() for name in site.assets}
         self._day: date | None = None
+        self._down_s = 0.0
         self._unseen = dict.fromkeys(self._machines, False)  # machines with no known past, and whether to be cautious
 
     def advance(self, observation: Observation, elapsed_s: float, step_start: datetime) -> None:
         """Let `elapsed_s` pass, and take in what was seen at its end."""
         self._turn_calendar(step_start.astimezone(self._site.zone).date())
+        passed_s, self._down_s = elapsed_s + self._down_s, 0.0
         for name, machine in self._machines.items():
             memory, seen = self._memory[name], observation.assets.get(name)
-            memory.age(elapsed_s)
+            memory.age(passed_s)
             if seen is None:
                 continue
             if name in self._unseen:
                 cautious = self._unseen.pop(name)
                 memory.on_for_s = [0.0 if cautious else machine.min_up_s] * seen.running
                 memory.off_for_s = [0.0] * (seen.available - seen.running) if cautious else []
-            memory.follow(seen, elapsed_s)
+            memory.follow(seen, passed_s)
         for name, flexible in self._flexibles.items():
             memory, seen = self._memory[name], observation.assets.get(name)
             if seen is not None and seen.mean_power_kw is not None:
@@ -155,12 +157,10 @@ class Timers:
             record = TypeAdapter(_Saved).validate_python(saved)
         except ValueError:
             return False
-        self._day = record.day
+        self._day, self._down_s = record.day, max(0.0, down_s or 0.0)
         for name in record.assets.keys() & self._memory.keys():
             memory = self._memory[name] = record.assets[name]
-            # An order that was not seen to be carried out may have been, at any time since.
-            memory.age(max(0.0, down_s or 0.0))
-            memory.ready_in_s, memory.ordered = [], len(memory.on_for_s)
+            memory.ready_in_s = []  # nobody saw a warm-up through
             self._unseen.pop(name, None)
         return True
 

@@ -95,15 +95,17 @@ def test_a_jump_of_the_wall_clock_does_not_move_a_timer(jump_h):
     assert [bench.machines_for(50) for _ in range(3)] == [2, 2, 1]
 
 
-def stopped_one():
+def stopped_one(seen=True):
     bench = Bench("min_down: 1 h", running=2)
     assert bench.machines_for(50) == 1
-    assert bench.machines_for(50, minutes=0) == 1
+    if seen:
+        bench.cycle(50, minutes=0)
     return bench
 
 
-def test_a_rest_lasts_through_a_restart():
-    bench = stopped_one()
+@pytest.mark.parametrize("seen_to_stop", [True, False])
+def test_a_rest_lasts_through_a_restart(seen_to_stop):
+    bench = stopped_one(seen_to_stop)
     assert bench.restart(down_s=900)
     assert [bench.machines_for(150, minutes) for minutes in (0, 15, 15, 15)] == [1, 1, 1, 2]
 

@@ -82,7 +82,8 @@ def test_a_target_covers_the_largest_loss_from_the_battery_if_its_energy_backs_i
 
 def test_the_battery_keeps_back_the_energy_for_reserve():
     plan = plan_for(island(""), {"town": 200}, battery={"level_kwh": 230})
-    assert [174, 26] == powers(plan, "diesel", "battery")  # 100 kW for the largest unit, 4 kW of error, for an hour
+    # It keeps 104 kWh above its minimum: an hour of the largest unit and of the forecast's error.
+    assert powers(plan, "diesel", "battery") == approx([174, 26])
 
 
 @pytest.mark.parametrize(("load_mw", "machines"), [(17, 1), (17.5, 2), (34.5, 2), (35, 3)])
