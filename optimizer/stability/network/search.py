@@ -14,7 +14,7 @@ from optimizer.stability.network.redispatch import Layout, proven_window
 from optimizer.stability.network.window import BusRanges, Topologies, Window
 from optimizer.stability.result import Z_95
 
-ENOUGH = 2e-7  # a doubt this small is left to the interval,
+ENOUGH = 1e-6  # a doubt this small is left to the interval,
 ENOUGH_SHARE = 0.01  # and so is this share of the risk found so far
 LOADINGS = (0.6, 0.8, 0.9, 0.97, 1.0)
 CENTRED_STATES = 12
@@ -56,14 +56,14 @@ class Search:
             doubt = self._doubt() * chances
         failed_share, weight = 0.0, doubt.sum() / Z_95**2
         for draws in DRAWS:
-            settled = not failed_share and weight * Z_95**2 <= self._enough(chances)
-            if settled or not doubt.any() or self._solves >= MAX_SOLVES:
+            if weight * Z_95**2 <= self._enough(chances) or self._solves >= MAX_SOLVES:
                 break
             reached = np.cumsum(doubt)
             cells = np.searchsorted(reached, (np.arange(draws) + offset) / draws * reached[-1])
             failed_share = sum(self._settle(*divmod(cell, len(weights))) for cell in cells.tolist()) / draws
             doubt = self._doubt() * chances
-            weight = doubt.sum() * max(1 / draws, failed_share / Z_95**2)
+            # What the draws may have missed, and never more than all the doubt that is left.
+            weight = min(reached[-1] * max(1 / draws, failed_share), doubt.sum() / Z_95**2)
         return failed_share * self._doubt(), float(weight)
 
     def _enough(self, chances: Floats) -> float:

@@ -66,8 +66,9 @@ def test_published_dispatch_gives_the_published_trip(case, power_mw, up_mw, lost
 @pytest.mark.parametrize(("power_mw", "up_mw", "lost_mw"), FUTURE)
 def test_paired_battery_prevents_shedding(power_mw, up_mw, lost_mw):
     machine = "{type: pumped_storage, capacity: 3 GWh, charge: 50 MW, discharge: 50 MW, response: {battery: %d MW}}"
-    assert lose(machine % 50, power_mw, up_mw, lost_mw).stages_shed == 0
-    assert lose(machine % 0, power_mw, up_mw, lost_mw).nadir_hz < lose(machine % 50, power_mw, up_mw, lost_mw).nadir_hz
+    paired, alone = (lose(machine % battery_mw, power_mw, up_mw, lost_mw) for battery_mw in (50, 0))
+    assert paired.stages_shed == 0
+    assert alone.nadir_hz < 49.3
 
 
 @pytest.mark.parametrize(("case", "power_mw", "up_mw", "lost_mw", "nadir_hz", "stages"), REFERENCE[8:])

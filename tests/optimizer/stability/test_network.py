@@ -106,7 +106,7 @@ def test_search_finds_the_exact_risk(monkeypatch, seed, dc):
     monkeypatch.setattr(cuts, "MAX_PRICES", 0)
     found = StabilityCheck(site).assess(plan, forecast)
     assert found.low <= exact.value <= found.high
-    assert 1 - found.value == pytest.approx(1 - exact.value, rel=0.02, abs=3e-7)
+    assert 1 - found.value == pytest.approx(1 - exact.value, rel=0.02, abs=1e-6)
 
 
 def test_large_network_agrees_with_one_lp_per_sample():

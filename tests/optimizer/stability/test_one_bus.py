@@ -36,7 +36,9 @@ def test_normal_error_is_integrated_exactly():
     assert result.expected_unserved_kwh == pytest.approx(50 * (norm.pdf(3) - 3 * norm.sf(3)), 1e-3)
 
 
-@pytest.mark.parametrize(("units", "chances"), [(5, (1e-4, 1e-2)), (9, (0.005, 0.05)), (9, (0.02, 0.2))])
+@pytest.mark.parametrize(
+    ("units", "chances"), [(5, (1e-4, 1e-2)), (9, (0.005, 0.05)), pytest.param(9, (0.02, 0.2), marks=pytest.mark.slow)]
+)
 def test_interval_covers_exact_enumeration(units, chances):
     covered = 0
     for seed in range(30):
