@@ -10,7 +10,7 @@ from ems.daemon.failsafe import Commands, governed
 from ems.daemon.fleet import Fleet
 from ems.daemon.instructions import Instructions
 from ems.daemon.meters import Meters
-from ems.daemon.sequence import CARRYING, COMING, TURNING, Machine, Phase
+from ems.daemon.sequence import CARRYING, COMING, LEAVING, TURNING, Machine, Phase
 from grid.plan import Plan
 from grid.readings import DeviceKey, Point
 from grid.site import Connection, Converter, Flexible, Load, Renewable, Site, Storage
@@ -31,7 +31,7 @@ class Dispatcher:
         self.reserve_used = 0.0
         """The largest share of any island's upward or downward reserve that is in use."""
         self.waiting = False
-        """Whether generators that the plan needs are still on their way."""
+        """Whether generators are still on their way to where the plan wants them."""
         self.kept_on: set[DeviceKey] = set()
         """Machines that should stop, but whose load nothing else can carry."""
         self._maker = BandMaker(site, fleet, meters, self.sent_kw)
@@ -75,7 +75,7 @@ class Dispatcher:
         balancer = self._balancers[names]
         balancer.share(units, weather, curtails and not handover, below_hz, dt_s)
         used = max(balancer.used_up, balancer.used_down)
-        self.reserve_used, self.waiting = max(self.reserve_used, used), self.waiting or coming
+        self.reserve_used = max(self.reserve_used, used)
         for band in units:
             self._send(band, free=used >= 1 or not current)
         for band in weather:
@@ -92,6 +92,7 @@ class Dispatcher:
                 machine.steer(self._now_s, may_stop and current and not coming and self._can_spare(key, names))
             elif not (coming and machine.wanted):  # a machine that takes power waits for the generators
                 machine.steer(self._now_s, may_stop)
+        self.waiting |= coming or any(machine.phase in LEAVING for machine in generators.values())
         going = any(not machine.wanted and machine.phase in CARRYING for machine in generators.values())
         silent = [key for key in self._silent_stores(names) if self.sent_kw.get(key, 0.0) > 0]
         return coming, coming or going or not all(self._can_spare(key, names) for key in silent)

@@ -73,7 +73,7 @@ class FastLoop:
         return found
 
     def strain(self) -> str | None:
-        """Why the plan will not do for much longer, unless the machines that it has called for are still to come."""
+        """Why the plan will not do for much longer, unless machines have yet to start or stop for it."""
         if not self._in_charge or self.dispatcher.waiting:
             return None
         if self.dispatcher.reserve_used >= self.site.daemon.replan_at:

@@ -8,6 +8,7 @@ from grid.site.daemon import Sequence
 
 HEALTHY_S = 600.0  # a run this long under load ends a row of failures
 LOADED_SHARE = 0.5  # of its setpoint, at which a machine counts as carrying load
+UNLOADED_SHARE = 0.1  # of its rating above its minimum, at which it may be stopped
 IDLE_SHARE = 0.02  # of its rating, below which a power reading is only noise
 
 
@@ -152,7 +153,7 @@ class Machine:
                 self._fail("did not take load", now_s)
             case Phase.LOADED if waited_s >= HEALTHY_S:
                 self.failures = 0
-            case Phase.UNLOADING if waited_s >= settings.transfer_s:
+            case Phase.UNLOADING if waited_s >= settings.transfer_s + settings.timeout_s * self._has_load(signs):
                 self._enter(Phase.COOLING if settings.cool_down_s else Phase.STOPPING, now_s)
             case Phase.COOLING if waited_s >= settings.cool_down_s:
                 self._enter(Phase.STOPPING, now_s)
@@ -163,6 +164,11 @@ class Machine:
         if signs.power_kw is None or self.asset.sign < 0:  # nothing depends on a machine that takes power
             return not self.silent
         return signs.power_kw >= LOADED_SHARE * self.setpoint_kw - IDLE_SHARE * self.asset.max_kw
+
+    def _has_load(self, signs: Signs) -> bool:
+        return (
+            signs.power_kw is not None and abs(signs.power_kw) > self.asset.min_kw + UNLOADED_SHARE * self.asset.max_kw
+        )
 
     def _fail(self, cause: str, now_s: float, counts: bool = True) -> None:
         self.cause = cause

@@ -48,7 +48,7 @@ def _about_asset(site: Site, name: str, state: AssetState, forecast: Forecast, d
         yield (
             f"{name} is not available."
             if not state.available
-            else f"Only {state.available} of {name}'s {asset.count} machines are available."
+            else f"Only {state.available} of {name}'s {asset.count} machines {'is' if state.available == 1 else 'are'} available."
         )
     if isinstance(asset, Converter):
         yield from _about_machines(site, name, asset, state, decision)

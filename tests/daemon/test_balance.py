@@ -1,0 +1,155 @@
+"""The fast loop between two decisions."""
+
+import pytest
+from pytest import approx
+
+from ems.daemon.balance import Balancer, Band, Gains
+from grid.readings import DeviceKey, Point
+from tests.daemon.rig import Rig
+
+FIXED = """
+control: {step: 15 min, horizon: 0 h}
+reserve: {up: 20 %, down: 20 %}
+assets:
+  town: {type: load}
+  diesel: {type: generator, min: 100 kW, max: 1 MW, cost: 0.3 /kWh}
+"""
+SUNNY = """
+control: {step: 15 min, horizon: 0 h}
+reserve: {target: 99 %}
+assets:
+  town: {type: load, error: 2 %}
+  diesel: {type: generator, min: 100 kW, max: 500 kW, cost: 0.3 /kWh}
+  pv: {type: pv, rated: 600 kW, error: 5 %}
+"""
+
+
+def band(planned_kw, low_kw, high_kw, measured_kw, **more):
+    return Band(DeviceKey("unit"), planned_kw, low_kw, high_kw, planned_kw, measured_kw, **more)
+
+
+def test_an_imbalance_is_shared_in_proportion_to_the_reserves():
+    units = [band(100, 100, 190, 160), band(200, 150, 230, 200)]
+    balancer = Balancer(Gains(20))
+    balancer.share(units, [], False, None, 60)
+    assert [unit.sent_kw for unit in units] == approx([145, 215])
+    assert (balancer.used_up, balancer.used_down) == approx((0.5, 0))
+
+
+def test_a_connection_keeps_its_plan_while_others_have_reserve():
+    units = [band(100, 0, 500, 180, turn_up=2), band(0, -50, 50, 0)]
+    Balancer(Gains(20)).share(units, [], False, None, 60)
+    assert [unit.sent_kw for unit in units] == approx([130, 50])
+
+
+def test_nothing_winds_up_while_the_reserve_is_spent():
+    unit, balancer = band(100, 50, 150, None, stiffness_kw_per_hz=100), Balancer(Gains(10))
+    for _ in range(10_000):
+        balancer.share([unit], [], False, 0.5, 1)
+    assert unit.sent_kw == 150
+    balancer.share([unit], [], False, -0.1, 1)
+    assert unit.sent_kw == approx(149)  # 0.1 Hz is 10 kW, of which a tenth in a second
+
+
+@pytest.mark.parametrize("poll_s", [1, 10, 60])
+async def test_the_frequency_returns_after_a_load_step_without_a_new_decision(tmp_path, poll_s):
+    async with Rig(tmp_path, FIXED, poll_s=poll_s, town=500) as rig:
+        await rig.run(60)
+        rig.plant.step_load("town", 60)
+        rig.wait(20)
+        assert rig.plant.frequency_hz() == approx(50 - 0.03 * 50 * 60 / 1000, abs=0.02)  # droop alone
+        await rig.run(180)
+        assert rig.plant.frequency_hz() == approx(50, abs=0.005)
+        assert rig.read("diesel", Point.SETPOINT) == approx(560, abs=3)
+        assert len(rig.decided) == 1
+
+
+async def test_setpoints_stay_within_the_reserve_until_a_new_decision_gives_more(tmp_path):
+    async with Rig(tmp_path, FIXED, change={"daemon.replan_gap": "5 min"}, town=500) as rig:
+        await rig.run(30)
+        rig.plant.step_load("town", 97)
+        await rig.run(20)
+        rig.plant.step_load("town", 30)
+        await rig.run(240)
+        assert max(sent[Point.SETPOINT] for sent in rig.wires.written[DeviceKey("diesel")]) == approx(600)
+        await rig.run(150)
+        assert rig.decided[-1].reasons == ["the reserve is nearly used"]
+        assert rig.plant.frequency_hz() == approx(50, abs=0.01)
+        assert rig.plan["diesel"].power_kw == approx(rig.read("diesel"), abs=1)
+
+
+async def test_pv_gives_way_to_a_gensets_minimum_and_returns_with_the_load(tmp_path):
+    async with Rig(tmp_path, SUNNY, town=400, pv=280) as rig:
+        await rig.run(120)
+        assert rig.read("pv") == approx(280)
+        rig.plant.step_load("town", -30)
+        await rig.run(240)
+        assert (rig.read("diesel"), rig.read("pv")) == approx((100, 270), abs=4)
+        assert rig.plant.frequency_hz() == approx(50, abs=0.02)
+        rig.plant.step_load("town", 40)
+        await rig.run(240)
+        assert (rig.read("diesel"), rig.read("pv")) == approx((130, 280), abs=1)
+
+
+async def test_a_register_that_wears_is_written_once_for_a_plan(tmp_path):
+    rig = Rig(tmp_path, FIXED, town=500)
+    worn = {"setpoint_kw": {"address": 12, "type": "float32", "unit": "kW", "persistent": True}}
+    rig.file = rig.file.with_values({"assets.diesel.device.registers": worn, "assets.diesel.device.address_base": 0})
+    async with rig:
+        for change_kw in (20, -35, 10):
+            rig.plant.step_load("town", change_kw)
+            await rig.run(60)
+        assert {sent[Point.SETPOINT] for sent in rig.wires.written[DeviceKey("diesel")]} == {500}
+
+
+EVERY_KIND = """
+control: {step: 15 min, horizon: 2 h}
+buses: {house: electricity, warm: heat, gas: hydrogen}
+assets:
+  home: {type: load, bus: house, error: 2 %}
+  heating: {type: load, bus: warm, error: 2 %}
+  mains: {type: grid, bus: house, import_limit: 30 kW, import_price: 0.3 /kWh}
+  sun: {type: pv, bus: house, rated: 20 kW, error: 2 %}
+  battery: {type: storage, bus: house, capacity: 10 kWh, charge: 3 kW, discharge: 3 kW}
+  pump: {type: heat_pump, bus: house, output: warm, max: 4 kW, cop: 3}
+  tank: {type: storage, bus: warm, capacity: 4 kWh, charge: 20 kW, discharge: 20 kW}
+  splitter: {type: electrolyser, bus: house, output: gas, max: 2 kW, efficiency: 60 %}
+  bottles: {type: storage, bus: gas, capacity: 100 kWh, charge: 5 kW, discharge: 5 kW, value: 0.1 /kWh}
+  resistor: {type: dump, bus: house, max: 5 kW}
+  car: {type: flexible, bus: house, power: 6 kW, energy: 6 kWh, from: "12:00", until: "13:30"}
+"""
+
+
+async def test_every_kind_of_asset_is_controlled(tmp_path):
+    async with Rig(tmp_path, EVERY_KIND, poll_s=30, home=2, heating=6, sun=16) as rig:
+        taken = []
+        await rig.run(5400, lambda: taken.append([rig.read(name) for name in ("car", "pump", "splitter", "mains")]))
+    car_kwh, pump_kwh, splitter_kwh, mains_kwh = (sum(column) * 30 / 3600 for column in zip(*taken, strict=True))
+    assert car_kwh == approx(-6, abs=0.2)
+    assert pump_kwh == approx(-3, abs=0.7)  # 9 kWh of heat, give or take half the tank
+    assert splitter_kwh < -2.5
+    assert abs(mains_kwh) < 0.3
+    assert rig.plant.unserved_kwh < 0.2
+
+
+TWO_BUSES = """
+control: {step: 15 min, horizon: 0 h}
+reserve: {target: 99 %}
+buses: [east, west]
+lines: {cable: {from: east, to: west, limit: 1 MW, mtbf: 10 h}}
+assets:
+  town: {type: load, bus: east, error: 2 %}
+  village: {type: load, bus: west, error: 2 %}
+  big: {type: generator, bus: east, min: 50 kW, max: 600 kW, cost: 0.2 /kWh}
+  small: {type: generator, bus: west, min: 20 kW, max: 200 kW, cost: 0.4 /kWh}
+"""
+
+
+async def test_each_island_is_balanced_by_itself_when_a_line_is_lost(tmp_path):
+    async with Rig(tmp_path, TWO_BUSES, town=300, village=100) as rig:
+        await rig.run(120)
+        rig.plant.trip("cable")
+        await rig.run(600)
+        assert "cable is out" in rig.decided[1].reasons
+        assert (rig.read("big"), rig.read("small")) == approx((300, 100), abs=1)
+        assert [rig.plant.frequency_hz(bus) for bus in ("east", "west")] == approx([50, 50], abs=0.01)
