@@ -1,6 +1,7 @@
 """Polling 200 Modbus devices once a second, against bare pymodbus reads of the same registers."""
 
 import asyncio
+import gc
 import json
 import multiprocessing
 import struct
@@ -76,6 +77,11 @@ async def _compare(ports: list[int]) -> dict[str, float]:
             replies = await asyncio.gather(*(client.read_holding_registers(0, count=WORDS) for client in clients))
             return [reply.registers for reply in replies]
 
+        await _timed(ours), await _timed(bare)  # a warm-up for both
+        # A full collection of the imported libraries would be charged to whichever side happens to set it off.
+        gc.collect()
+        gc.freeze()
+        stack.callback(gc.unfreeze)
         reads_before = min(health.reads for health in devices.health().values())
         cpu_s = baseline_cpu_s = longest_s = 0.0
         for _ in range(POLLS):  # in turns, so that both meet the same load on the machine

@@ -24,6 +24,7 @@ NEVER = -math.inf
 _MISSING = Reading(None, None, Quality.MISSING)
 # On Python 3.11, looking up a member of an enum costs about as much as storing a reading.
 _GOOD, _LEVEL, _SLEEPING = Quality.GOOD, Point.LEVEL, Point.SLEEPING
+_ANY = (-math.inf, math.inf)
 _WEATHER = (Point.POWER, Point.AVAILABLE)
 
 
@@ -81,7 +82,7 @@ class Channel:
         retry_s = max(RETRY_S, LEAST_REAL_RETRY_S * self.clock.speed)
         for point, codec in codecs.items():
             spec = codec.spec
-            self._plausible[point] = self.binding.limits.readings.get(point, (-math.inf, math.inf))
+            self._plausible[point] = self.binding.limits.readings.get(point, _ANY)
             if spec.plausible:
                 self._plausible[point] = (spec.plausible[0] * codec.unit_size, spec.plausible[1] * codec.unit_size)
             if point in COMMANDS and point not in self._commands:
@@ -134,7 +135,7 @@ class Channel:
         readings = dict.fromkeys(self.codecs, _MISSING)
         for point, (value, time) in self._samples.items():
             quality = Quality.STALE if measured_s[point] < oldest_s else Quality.INVALID if value is None else _GOOD
-            readings[point] = Reading(value, time, quality)
+            readings[point] = tuple.__new__(Reading, (value, time, quality))  # twice as fast as Reading(...)
         if _SLEEPING in readings:
             self._count_sleep_as_zero(readings)
         return readings

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Self
 
 from drivers.channel import Channel, Health
-from drivers.link import Link
+from drivers.link import Link, Round
 from drivers.profile import Binding, bind_devices, topic_level
 from grid.clock import Clock
 from grid.plan import Alarm
@@ -53,14 +53,16 @@ class Devices:
         try:
             now_s = self._clock.monotonic_s()
             behind = [link for link in self._links if any(channel.behind(now_s) for channel in link.channels)]
-            await _wait([link.request(insist=True) for link in behind], LAST_WRITES_S)
+            await _write(behind, LAST_WRITES_S, insist=True)
         finally:
             await self._close()
 
     async def poll(self, wait_s: float = PATIENCE_S) -> None:
         """Read every device. Waits only for those that answered last time; later replies are kept as they come."""
-        rounds = [(link, link.request(read=True)) for link in self._links]
-        await _wait([served for link, served in rounds if not link.busy], wait_s)
+        waiting = Round()
+        for link in self._links:
+            link.request(None if link.busy else waiting, read=True)
+        await waiting.wait(wait_s)
 
     async def wait_ready(self, timeout_s: float) -> bool:
         """Poll until every device has answered or failed. Returns whether all of them answer."""
@@ -91,7 +93,7 @@ class Devices:
         """Write what is new, to be retried or about to expire. Returns whether every command was delivered."""
         now_s = self._clock.monotonic_s()
         behind = [link for link in self._links if any(not c.error and c.behind(now_s) for c in link.channels)]
-        await _wait([link.request() for link in behind], wait_s)
+        await _write(behind, wait_s)
         now_s = self._clock.monotonic_s()
         return all(channel.delivered(now_s) for channel in self._channels.values())
 
@@ -140,6 +142,8 @@ def _spelled_out(broker: Broker | None) -> Broker | None:
     return broker and broker.model_copy(update={"host": str(broker.endpoint)})
 
 
-async def _wait(rounds: Iterable[asyncio.Future[None]], wait_s: float) -> None:
-    if waiting := list(rounds):
-        await asyncio.wait(waiting, timeout=wait_s)
+async def _write(links: Iterable[Link], wait_s: float, insist: bool = False) -> None:
+    waiting = Round()
+    for link in links:
+        link.request(waiting, insist=insist)
+    await waiting.wait(wait_s)

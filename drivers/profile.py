@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
@@ -57,13 +57,13 @@ class Binding:
 
 def bind_devices(site: Site) -> list[Binding]:
     """Every device of the site's assets and lines."""
-    load = cache(load_profile)
+    load, limits = cache(load_profile), cache(partial(limits_of, site))
     bindings, errors = [], {}
     for key, label, place, device in _blocks(site):
         try:
             named = device.profile not in (None, SUNSPEC)
             profile = load(device.profile) if named else Profile.model_validate({"format": 1})
-            bindings.append(_bind(key, label, place, device, profile, limits_of(site, key.asset)))
+            bindings.append(_bind(key, label, place, device, profile, limits(key.asset)))
         except InputError as error:
             located = error if error.place else InputError(f"{place}.profile", error.cause, error.fix)
             errors[str(located)] = located

@@ -21,7 +21,7 @@ class ModbusLink(Link):
 
     async def serve(self, read: bool, insist: bool) -> None:
         answering = [unit for unit in self.channels if not unit.error]
-        silent = [unit for unit in self.channels if insist and unit.error and unit.behind(self.clock.monotonic_s())]
+        silent = [u for u in self.channels if u.error and u.behind(self.clock.monotonic_s())] if insist else ()
         for index, unit in enumerate(answering):
             if not unit.error and not await self._serve(unit, read):
                 # Should a whole row of units have died, those before it are refreshed between the timeouts.
@@ -33,9 +33,9 @@ class ModbusLink(Link):
 
     async def retry(self) -> None:
         now_s = self.clock.monotonic_s()
-        if now_s < self._rest_until_s:
-            return
         due = [unit for unit in self.channels if unit.error and unit.retry_at_s <= now_s]
+        if not due or now_s < self._rest_until_s:
+            return
         for unit in sorted(due, key=lambda unit: unit.retry_at_s):
             if not await self._serve(unit, read=True):
                 if any(not neighbour.error for neighbour in self.channels):

@@ -203,3 +203,11 @@ async def test_a_map_that_moved_during_an_outage_is_found_again(server, clock):
         clock.elapsed_s += 60
         await until(lambda: devices.health()[A].online, devices.poll)
         assert good(devices, Point.POWER) == 2
+
+
+async def test_the_level_of_model_802_and_a_chosen_meter(server, clock):
+    battery = {11: 805, 56: 0xFFFF}  # SoC and its scale factor
+    put_models(server, 0, {1: (66, {}), 103: (50, {14: 1000}), 203: (105, {18: 3000}), 802: (62, battery)})
+    async with sunspec(server, clock, BATTERY, ", model: 203, reversed: true") as devices:
+        await tick(devices, clock)
+        assert [good(devices, Point.LEVEL), good(devices, Point.POWER)] == pytest.approx([0.805, -3])
