@@ -51,7 +51,8 @@ def _check_files(file: "SiteFile", site: "Site") -> None:
     errors = []
     for key, series in series_within(site):
         try:
-            find_layout(series)
+            for term in series.terms:
+                find_layout(term)
         except InputError as error:
             errors.append(InputError(key, f"{error.place}: {error.cause}", error.fix))
     try:

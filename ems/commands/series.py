@@ -20,6 +20,8 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, compressed CSV or xlsx.", show_default=False)],
     column: Annotated[str, typer.Option(help="The column's heading, or its number from 1.")],
     unit: Annotated[str, typer.Option(help="The unit of its values, such as kW, kWh, pu or /MWh.")],
+    plus: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="A further column to add.")] = None,
+    minus: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="A column to subtract.")] = None,
     timezone: Annotated[str | None, typer.Option(help="For stamps that name no zone. Default: UTC.")] = None,
     ignore_zone: Annotated[bool, typer.Option("--ignore-zone", help="The file names a wrong zone.")] = False,
     scale: Annotated[float, typer.Option(help="Multiplies the values.")] = 1.0,
@@ -42,6 +44,7 @@ def command(
     written = {"file": file, "column": column, "unit": unit, "timezone": timezone, "ignore_zone": ignore_zone}
     written |= {"scale": scale, "time_column": time_column or [], "date_order": date_order, "decimal": decimal}
     written |= {"stamps": stamps, "cumulative": cumulative, "sheet": sheet, "missing": missing or []}
+    written |= {"plus": plus or [], "minus": minus or []}
     series = _described(written | {"max_gap": max_gap, "where": dict(pair.partition("=")[::2] for pair in where or [])})
     samples = read_series(series, "UTC")
     summary = summarise(series, samples)

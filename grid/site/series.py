@@ -26,6 +26,7 @@ from grid.units import (
 
 IRRADIATION = Dimension("an irradiation", "200 Wh/m2", {"Wh/m2": 1, "Wh/m²": 1, "kWh/m2": 1e3, "kWh/m²": 1e3})
 DIMENSIONS = (POWER, ENERGY, SHARE, ENERGY_PRICE, IRRADIANCE, IRRADIATION, SPEED, TEMPERATURE, FREQUENCY)
+MAX_TERMS = 50
 
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])(1[0-4]|0?\d)(?::?([0-5]\d))?", re.IGNORECASE)
 
@@ -63,6 +64,12 @@ def _listed(written: Any) -> Any:
 
 
 Text = Annotated[str, Field(max_length=500), BeforeValidator(_text), WithJsonSchema({"type": ["string", "number"]})]
+Terms = Annotated[
+    tuple[Text, ...],
+    Field(max_length=MAX_TERMS),
+    BeforeValidator(_listed),
+    WithJsonSchema({"type": ["string", "integer", "array"]}),
+]
 
 
 class Series(Section):
@@ -72,6 +79,10 @@ class Series(Section):
     """The table, relative to the site file: CSV, compressed CSV or xlsx."""
     column: Text
     """The column's heading, or its number from 1."""
+    plus: Terms = ()
+    """Further columns of the table to add, as where only each machine's power is logged."""
+    minus: Terms = ()
+    """Columns to subtract."""
     unit: Annotated[str, AfterValidator(_unit)]
     """The unit of its values. An energy is per interval, or the reading of a meter."""
     scale: float = Field(1.0, ge=-LARGEST, le=LARGEST)
@@ -97,7 +108,7 @@ class Series(Section):
     where: dict[Text, Text] = Field(default_factory=dict)
     """Keeps only the rows with these values, as in `{entity_id: sensor.house}`."""
     missing: Annotated[tuple[float, ...], BeforeValidator(_listed), WithJsonSchema({"type": ["number", "array"]})] = ()
-    """Numbers that the logger writes when it has no value, as in `[0, -999]`."""
+    """Numbers that the logger writes when it has no value, as in `[0, -999]`. In a sum, all must be 0."""
     max_gap_s: Duration = Field(0.0, alias="max_gap")
     """Gaps up to this length are filled by a straight line."""
     every_year: bool = False
@@ -108,6 +119,15 @@ class Series(Section):
         if self.cumulative and not self.is_amount:
             raise InputError("cumulative", f"a meter counts energy, not {self.unit}", "use a unit such as kWh")
         return self
+
+    @property
+    def terms(self) -> list[Self]:
+        """The columns that it sums, each with its sign. Zeros and gaps are judged on the sum, so they are left in."""
+        if not (self.plus or self.minus):
+            return [self]
+        alone = {"plus": (), "minus": (), "max_gap_s": 0.0, "missing": tuple(mark for mark in self.missing if mark)}
+        signed = [(column, 1) for column in (self.column, *self.plus)] + [(column, -1) for column in self.minus]
+        return [self.model_copy(update=alone | {"column": name, "scale": sign * self.scale}) for name, sign in signed]
 
     @property
     def dimension(self) -> Dimension:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -34,12 +35,15 @@ def read_all(wanted: Iterable[Series], zone: str) -> list[Samples]:
     keyed = [(_identity(series, zone), series) for series in wanted]
     found = {key: samples for key, _ in keyed if (samples := _in_use.get(key))}
     tables: dict[object, dict[tuple[object, ...], tuple[Series, Layout]]] = {}
-    for key, series in keyed:
-        if key not in found:
-            layout = find_layout(series)
-            tables.setdefault(layout.source, {})[key] = series, layout
+    unread = {key: series for key, series in keyed if key not in found}
+    for term in (term for series in unread.values() for term in series.terms):
+        layout = find_layout(term)
+        tables.setdefault(layout.source, {})[_identity(term, zone)] = term, layout
     for table in tables.values():
         found.update(zip(table, _read_table(list(table.values()), zone), strict=True))
+    for key, series in unread.items():
+        if series.plus or series.minus:
+            found[key] = _summed(series, [found[_identity(term, zone)] for term in series.terms])
     _in_use.update(found)
     return [found[key] for key, _ in keyed]
 
@@ -48,6 +52,27 @@ def _identity(series: Series, zone: str) -> tuple[object, ...]:
     with open_file(series.file):
         status = series.file.stat()
     return repr(series), zone, status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def _summed(series: Series, terms: list[Samples]) -> Samples:
+    """A gap in one term is a gap in the sum. One machine at 0 is at rest; all at 0 may be a logger without data."""
+    edges_s = reduce(np.union1d, (term.edges_s for term in terms))
+    values, all_zero = np.zeros(len(edges_s) - 1), np.ones(len(edges_s) - 1, dtype=bool)
+    for term in terms:
+        own = np.pad(term.values, 1, constant_values=np.nan)[np.searchsorted(term.edges_s, edges_s[:-1], side="right")]
+        values += own
+        all_zero &= own == 0
+    if 0 in series.missing:
+        values[all_zero] = np.nan
+    if np.isnan(values).all():
+        raise InputError(f"{series.file}: {series.column}", "no row has a value in all columns", "sum fewer columns")
+    notes = list(dict.fromkeys(note for term in terms for note in term.notes))
+    edges_s, values = fill_gaps(edges_s, values, series.max_gap_s, notes)
+    values.flags.writeable = False
+    signs = ["", *[" + "] * len(series.plus), *[" - "] * len(series.minus)]
+    formula = "".join(sign + term.layout["column"] for sign, term in zip(signs, terms, strict=True))
+    layout = terms[0].layout | {"column": formula}
+    return replace(terms[0], edges_s=edges_s, values=values, layout=layout, notes=tuple(notes))
 
 
 def _read_table(wanted: list[tuple[Series, Layout]], zone: str) -> list[Samples]:
@@ -89,7 +114,7 @@ def _unit_note(series: Series, layout: Layout) -> str:
     heading = layout.heading(layout.column)
     for unit in re.findall(r"[\[(]([^\[\]()]{2,8}|W)[\])]", heading):
         stated = dimension_of(unit)
-        if stated and series.scale == 1 and stated.factor(unit) != stated.factor(series.unit):
+        if stated and abs(series.scale) == 1 and stated.factor(unit) != stated.factor(series.unit):
             return f"The heading says {unit}, but the values were read as {series.unit}."
     return ""
 
