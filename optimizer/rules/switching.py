@@ -18,7 +18,7 @@ def switched_on(level: float, on_level: float, off_level: float, was_on: bool) -
 
 
 def share_fuel(area: Area) -> None:
-    """Share what this bus can give among the machines that burn it: first for those that must run, then by price."""
+    """Share what this bus can give among the machines that burn it: those that must run, those that do, the rest."""
     burners = [machine for machine in area.visitors if machine.asset.input in area.buses]
     left_kw = area.supply_kw()
     price = min((grid.price for grid in area.connections if grid.high_kw), default=0.0)
@@ -30,7 +30,7 @@ def share_fuel(area: Area) -> None:
         granted_kw[machine.name] = max(granted_kw[machine.name], machine.least_fuel_kw(count, left_kw))
         left_kw -= granted_kw[machine.name]
     left_kw = max(0.0, left_kw - area.load_kw)
-    for machine in sorted(burners, key=lambda machine: machine.price):
+    for machine in sorted(burners, key=lambda machine: (not machine.before, machine.price)):
         asset = machine.asset
         soon = 0 if asset.rule and asset.rule.run == "off" else machine.most_soon
         worst_kw = max(machine.fuel_for_kw(1, kw) / kw for kw in (asset.min_kw or 1.0, asset.max_kw or 1.0))
