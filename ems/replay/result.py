@@ -42,7 +42,7 @@ class Replay:
             with path.open(encoding="utf-8-sig", newline="") as file:
                 names, *rows = csv.reader(file)
             cells = dict(zip(map(_unquoted, names), zip(*rows, strict=True), strict=True))
-            steps = {name: _array(name, values) for name, values in cells.items()}
+            steps = {name: _array(name, values) for name, values in cells.items() if name}
             if len(steps["time"]) != summary["steps"]:
                 raise ValueError(f"it has {len(rows)} steps, not {summary['steps']}")
         except (OSError, ValueError, KeyError, csv.Error) as error:
@@ -90,12 +90,16 @@ def _cells(name: str, values: NDArray[Any]) -> Any:
 
 def _array(name: str, cells: tuple[str, ...]) -> NDArray[Any]:
     if name == "time":
-        return np.array([cell.removesuffix("Z") for cell in cells], dtype="datetime64[ms]")
+        return np.array([cell.strip().removesuffix("Z") for cell in cells], dtype="datetime64[ms]")
     if name in TEXT_COLUMNS:
         return np.array([_unquoted(cell) for cell in cells], dtype=object)
-    return np.array([cell or "nan" for cell in cells], dtype=float)
+    numbers = np.array(cells, dtype=float)
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"{name} has a value that is not a number")
+    return numbers
 
 
 def _unquoted(cell: str) -> str:
     """Undo the apostrophe that keeps a spreadsheet from taking text for a formula."""
+    cell = cell.strip()
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
