@@ -74,8 +74,11 @@ def fit(lessons: Mapping[str, Lesson], with_arma: bool = True) -> Fit:
         recent = lesson.rows[-MODEL_STEPS:]
         models[name] = fit_model(recent["value"], recent["parts"].astype(float), lesson.start, with_arma)
         known = np.isfinite(lesson.rows["error"])
+        errors_seen[name] = int(known.sum())
+        if (missed := known & (lesson.rows["error"] != 0)).sum() < MIN_ERRORS:
+            known = missed  # the exact hits of a standstill would make a law of no error at all
         errors, signs = lesson.rows["error"][known].astype(float), lesson.rows["signs"][known].astype(float)
-        spread_weights[name], errors_seen[name] = fit_weights(signs, errors), len(errors)
+        spread_weights[name] = fit_weights(signs, errors)
         if lesson.margin is None:
             continue
         margins[name] = lesson.margin

@@ -31,6 +31,7 @@ CELL_MEMORY = 60.0
 PRIOR_STEPS = 4.0  # how much a first guess counts
 LEVELS = 24
 FLOOR = 0.004  # of the weight of all errors: no calm spell is taken to last for ever
+MOST_TRUST = 0.95  # in fitted weights: the rest still answers to signs that the past had no use for
 MIN_ERRORS = 200
 WILDEST = 60.0  # in spreads. The first move of a series that stood still says nothing about the tail beyond it
 
@@ -105,7 +106,7 @@ def fit_weights(signs: Floats, errors: Floats) -> Floats:
     if len(errors) < MIN_ERRORS:
         return USUAL_WEIGHTS
     fitted = np.array([_fit_side(signs[:, 0], np.maximum(errors, 0)), _fit_side(signs[:, 1], np.minimum(errors, 0))])
-    trust = len(errors) / (len(errors) + MIN_ERRORS)
+    trust = min(len(errors) / (len(errors) + MIN_ERRORS), MOST_TRUST)
     return np.asarray(trust * fitted + (1 - trust) * USUAL_WEIGHTS)
 
 

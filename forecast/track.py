@@ -7,6 +7,7 @@ import numpy as np
 
 from forecast.arima import LONGEST_SKIP, Model, Recursion
 from forecast.calendar import Calendar
+from forecast.contest import Contest
 from forecast.external import on_steps
 from forecast.laws import NORMAL_90
 from forecast.past import Past
@@ -18,11 +19,9 @@ from grid.site import Load, Pv, Site, Wind
 from grid.site.forecasting import Forecasting
 from grid.units import DAY_S, HOUR_S, format_duration
 
-CANDIDATES = (1.0, 0.5, 0.0)
-"""The share of persistence in the next step's forecast. The rest is ARIMA."""
-CONTEST_STEPS = 500
 REPLAYED_STEPS = 100  # enough for a new model to find its state
 SETTLING_STEPS = 24  # after an outside forecast has come or gone, the errors learned are those of the other source
+STANDSTILL_STEPS = 700  # beyond these, a stopped turbine or a stuck meter no longer counts as calm
 NIGHT_NOISE = 1e-3  # of the rating: PV meters flicker in the dark
 UNKNOWN_SUN = 0.15  # of the rating: the error at a time of day for which PV has had no reading
 PEAK_AFTER_S = 7 * DAY_S  # from then on, no error takes a load beyond twice its peak
@@ -33,8 +32,7 @@ class Prediction:
     index: int
     outline: Outline
     values_kw: Floats
-    arima_kw: float
-    """The next step by ARIMA alone."""
+    arima_kw: Floats
     hours: Ints
     levels: Floats
     signs: Floats
@@ -58,9 +56,9 @@ class Track:
         self.past = Past()
         self._external: tuple[Floats, Floats] | None = None
         self._outside, self._settling_steps = False, 0
-        self._readings = self._index = 0
+        self._readings = self._index = self._still_steps = 0
         self._last_kw = self._last_change_kw = self._peak_kw = 0.0
-        self._losses_kw = [0.0] * len(CANDIDATES)
+        self._contest = Contest(site.horizon_steps)
         self._latest: Prediction | None = None
         trusted = {"mean", "outside forecast"} | (set() if isinstance(asset, Wind) else {"day"})
         weights = np.array([float(part in trusted) for part in PARTS])
@@ -81,8 +79,8 @@ class Track:
             recursion.step(None if math.isnan(residual) else residual)
         self._growth = np.sqrt(recursion.variances[:steps])
         # How much the last reading still says at each lead. As it fades, the far weights take over.
-        self._fade = np.minimum.accumulate(np.clip(recursion.response[:steps], 0.0, 1.0))
-        self._weights = np.outer(model.near, self._fade) + np.outer(model.far, 1 - self._fade)
+        fade = np.minimum.accumulate(np.clip(recursion.response[:steps], 0.0, 1.0))
+        self._weights = np.outer(model.near, fade) + np.outer(model.far, 1 - fade)
 
     def set_external(self, edges_s: Floats, values_kw: Floats) -> None:
         self._external = edges_s, values_kw
@@ -93,25 +91,30 @@ class Track:
         outside_kw = on_steps(*self._external, self._calendar.seconds(index, steps + 1)) if self._external else None
         outside = outside_kw is not None and math.isfinite(outside_kw[0])
         guide_kw = outside_kw if self._options.use == "guide" else None
-        values_kw, arima_kw = self._own_kw(outline, unseen, guide_kw)
+        arima_kw = self._arima_kw(outline, unseen, guide_kw)
         night = False
-        if self._solar and self._options.method == "auto":
-            values_kw *= outline.reference_kw > 0 if guide_kw is None else (outline.reference_kw > 0) | (guide_kw > 0)
-            night = self._patterns.is_night(outline) and not (self._last_kw and not unseen)
+        if self._readings and self._options.method == "persistence":
+            values_kw = np.full(steps, self._last_kw)
+        else:
+            values_kw = arima_kw.copy() if unseen else self._contest.blend(self._last_kw, arima_kw)
+            if self._solar:
+                values_kw *= (
+                    outline.reference_kw > 0 if guide_kw is None else (outline.reference_kw > 0) | (guide_kw > 0)
+                )
+                night = self._patterns.is_night(outline) and not (self._last_kw and not unseen)
         if outside_kw is not None and guide_kw is None:
             values_kw = np.where(np.isnan(outside_kw), values_kw, outside_kw)
         values_kw = np.minimum(np.maximum(values_kw, 0.0), self._top_kw)
         hours, levels = self._calendar.hours(outline.cells[0]), values_kw / self._usual_top_kw(outline)
         first_kw, unit_kw = float(values_kw[0]), float(outline.scale_kw[0])
-        expected_kw = 0.0 if unseen else max(abs(first_kw - self._last_kw), abs(first_kw - arima_kw))
+        expected_kw = 0.0 if unseen else max(abs(first_kw - self._last_kw), abs(first_kw - float(arima_kw[0])))
         motion = self._last_change_kw / unit_kw, expected_kw / unit_kw, first_kw / unit_kw
         signs = self._spread.signs(int(hours[0]), float(levels[0]), *motion)
         night = night and not first_kw
         self._latest = Prediction(index, outline, values_kw, arima_kw, hours, levels, signs, unseen, outside, night)
         return self._latest
 
-    def _own_kw(self, outline: Outline, unseen: int, guide_kw: Floats | None) -> tuple[Floats, float]:
-        """ARIMA's course, led in by the winner for the next step; and ARIMA's own next step."""
+    def _arima_kw(self, outline: Outline, unseen: int, guide_kw: Floats | None) -> Floats:
         parts_kw, steps = outline.parts_kw, len(outline.scale_kw)
         if guide_kw is not None:
             parts_kw[-1] = np.nan_to_num(guide_kw - self.first_model.near[:-1] @ parts_kw[:-1])
@@ -119,15 +122,7 @@ class Track:
         # When a guide comes or goes, the residuals so far are those from another course.
         if guide_kw is None or math.isfinite(guide_kw[0]) == self._outside:
             values_kw += self._recursion.after(unseen)[:steps] * outline.scale_kw
-        arima_kw = min(max(float(values_kw[0]), 0.0), self._top_kw)
-        if self._readings and self._options.method == "persistence":
-            values_kw[:] = self._last_kw
-        elif not unseen:
-            share = CANDIDATES[self._losses_kw.index(min(self._losses_kw))]
-            first_kw = share * self._last_kw + (1 - share) * arima_kw
-            values_kw += (first_kw - values_kw[0]) * self._fade[:steps]
-            values_kw[0] = first_kw
-        return values_kw, arima_kw
+        return np.minimum(np.maximum(values_kw, 0.0), self._top_kw)
 
     def _usual_top_kw(self, outline: Outline) -> Floats | float:
         if self._solar:
@@ -145,16 +140,7 @@ class Track:
         telling = not made.outline.blind and not (made.night and not value_kw)
         self._recursion.ahead = self._recursion.after(made.unseen_steps)
         self._recursion.step(value - float(parts @ self._model.near) if telling else None)
-        error = math.nan
-        if telling and not made.unseen_steps:
-            error = (value_kw - float(made.values_kw[0])) / scale_kw
-            self._spread.learn(int(made.hours[0]), float(made.levels[0]), error)
-            self._losses_kw = [
-                loss * (1 - 1 / CONTEST_STEPS) + abs(share * self._last_kw + (1 - share) * made.arima_kw - value_kw)
-                for loss, share in zip(self._losses_kw, CANDIDATES, strict=True)
-            ]
-        if self._solar and not value_kw and not made.values_kw[0]:
-            error = math.nan  # twilight's many exact hits would thin out the tails of daylight
+        error = self._learn_error(made, value_kw) if telling and not made.unseen_steps else math.nan
         self.past.add(value if telling else math.nan, parts, error, made.signs, scale_kw)
         self._patterns.learn(made.outline, value_kw)
         self._settling_steps = SETTLING_STEPS if made.outside != self._outside else max(0, self._settling_steps - 1)
@@ -162,6 +148,17 @@ class Track:
         self._index, self._last_kw, self._outside, self._latest = index, value_kw, made.outside, None
         self._peak_kw = max(self._peak_kw, value_kw)
         self._readings += 1
+
+    def _learn_error(self, made: Prediction, value_kw: float) -> float:
+        """Return the error for the refit to learn from, in units of the scale, or NaN if it should not."""
+        self._contest.score(made.index, self._last_kw, made.arima_kw, value_kw)
+        self._still_steps = self._still_steps + 1 if value_kw == self._last_kw else 0
+        if self._still_steps > STANDSTILL_STEPS:
+            return math.nan
+        error = (value_kw - float(made.values_kw[0])) / float(made.outline.scale_kw[0])
+        self._spread.learn(int(made.hours[0]), float(made.levels[0]), error)
+        # Twilight's many exact hits would thin out the tails of daylight.
+        return math.nan if self._solar and not value_kw and not error else error
 
     def errors_kw(self, made: Prediction, draws: Floats, jumps: Floats | None) -> Floats:
         """What standardised `draws` come to in the next step: at least their `jumps`, however calm it is."""
@@ -185,7 +182,7 @@ class Track:
             steps_worth = max(float(self._recursion.variances[: made.unseen_steps + 1][-1]) - 1, 1.0)
             doubt_kw2 += steps_worth * 2 * float(made.signs[0, OVERALL] * made.outline.scale_kw[0] ** 2)
         if self._settling_steps or made.outside != self._outside:
-            doubt_kw2 += (1.5 * self._losses_kw[0] / min(self._readings + 1, CONTEST_STEPS)) ** 2
+            doubt_kw2 += (1.5 * self._contest.persistence_mae_kw) ** 2
         return doubt_kw2
 
     def step_error_kw(self, made: Prediction) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ems.external import load_external
+from forecast.contest import scored_leads
 from forecast.forecaster import Forecaster
 from forecast.priors import top_kw
 from forecast.track import NIGHT_NOISE
@@ -74,7 +75,7 @@ def backtest(site: Site, timeline: Timeline, progress: Callable[[int, int], None
     """Start with no history, and go through `timeline` as the controller would."""
     forecaster, assets, steps = Forecaster(site), site.forecast_assets, timeline.steps
     load_external(site, forecaster, timeline.start, steps)
-    leads = _leads(site.horizon_steps)
+    leads = scored_leads(site.horizon_steps)
     actual_kw = {name: np.clip(timeline.values[name], 0.0, top_kw(asset)) for name, asset in assets.items()}
     signs = {name: 1.0 if isinstance(a, Load) else -1.0 for name, a in assets.items() if site.is_electric(a.bus)}
     made_kw = {name: np.empty((3, len(leads), steps)) for name in assets}  # the forecast, and its band
@@ -94,11 +95,6 @@ def backtest(site: Site, timeline: Timeline, progress: Callable[[int, int], None
             progress(step, steps)
     scores = {name: _score(site, name, actual_kw[name], made_kw[name], tails[name]) for name in assets}
     return Backtest(timeline, scores, _coverage(net_tails[1:]))
-
-
-def _leads(horizon_steps: int) -> list[int]:
-    """Indices into the horizon: the first, the last, and some between."""
-    return sorted({min(2**power, horizon_steps) - 1 for power in range(horizon_steps.bit_length() + 1)})
 
 
 def _tail(errors: Errors, signs: Mapping[str, float], actual_kw: Mapping[str, float]) -> float:
@@ -121,7 +117,7 @@ def _score(site: Site, name: str, actual_kw: Floats, made_kw: Floats, tails: Flo
     if isinstance(asset, Pv):
         counted &= actual_kw > NIGHT_NOISE * top_kw(asset)
     leads = []
-    for index, lead in enumerate(_leads(site.horizon_steps)):
+    for index, lead in enumerate(scored_leads(site.horizon_steps)):
         pairs = max(steps - lead - 1, 0)
         (forecast_kw, low_kw, high_kw), later_kw = made_kw[:, index, 1 : pairs + 1], actual_kw[lead + 1 :]
         held_kw = np.abs(later_kw - actual_kw[:pairs])

@@ -53,6 +53,19 @@ def test_persistence_is_used_where_it_wins():
     assert primed(hourly_site(TOWN), town=town).forecast(hour(len(town)), {}).values["town"][0] == town[-1]
 
 
+def test_persistence_also_wins_further_ahead_as_far_as_it_earns_it():
+    rng = np.random.default_rng(0)
+    wind = np.repeat(rng.choice([5.0, 95.0], 80), rng.integers(5, 40, 80))[:1200]
+    assert forecasts(Forecaster(hourly_site(WIND)), wind=wind)[-1].values["wind"][:4] == pytest.approx([wind[-2]] * 4)
+
+
+def test_a_long_standstill_does_not_erase_the_errors_of_a_running_turbine():
+    wind = np.concatenate([np.zeros(1500), town_kw(100) / 10])
+    made = forecasts(primed(hourly_site(WIND), wind=wind[:1500]), 1500, wind=wind)
+    errors_kw = wind[1500:] - [forecast.values["wind"][0] for forecast in made]
+    assert np.sum(errors_kw < [error_at(forecast, "wind", 0.001) for forecast in made]) <= 1
+
+
 def test_persistence_can_be_asked_for():
     town, site = town_kw(300), hourly_site("town: {type: load, forecast: {method: persistence}}")
     assert set(primed(site, town=town).forecast(hour(300), {}).values["town"]) == {town[-1]}
