@@ -20,7 +20,7 @@ _SECTIONS: dict[str, sections.Section] = {
     "Promised and realised stability": sections.stability,
     "Worst events": sections.events,
 }
-_ZOOMS = {"earlier": "Earlier", "later": "Later", "in": "Zoom in", "out": "Zoom out", "all": "Show all"}
+_ZOOMS = {"Earlier": "←", "Later": "→", "Zoom in": "+", "Zoom out": "−", "Show all": "All"}
 
 
 def write_report(folder: str | Path, out: Path | None = None, replay: Replay | None = None) -> Path:
@@ -51,10 +51,10 @@ def report_page(replays: Mapping[str, Replay]) -> str:
         note(tag("strong", f"{name}: ") if len(replays) > 1 else None, sections.description(replay))
         for name, replay in replays.items()
     ]
-    buttons = tag("div", *(tag("button", text, data_zoom=key) for key, text in _ZOOMS.items()), class_="buttons")
+    buttons = (tag("button", sign, data_zoom=name, aria_label=name, title=name) for name, sign in _ZOOMS.items())
     over_time = tag(
         "section",
-        tag("div", tag("h2", "Dispatch over time"), buttons, class_="bar"),
+        tag("div", tag("h2", "Dispatch over time"), tag("div", *buttons, class_="buttons"), class_="bar"),
         _side_by_side(sections.dispatch, replays),
         tag("noscript", note("The charts need JavaScript. All other figures are here without it.")),
         class_="card",
@@ -76,10 +76,7 @@ def _headline(replays: Mapping[str, Replay]) -> Html:
     summaries = [replay.summary for replay in replays.values()]
     if len(summaries) == 1:
         return card("Headline figures", headline(summaries[0]), further_figures(summaries[0]))
-    first, second = replays
-    spans = {(summary["start"], summary["end"]) for summary in summaries}
-    caution = tag("p", "These replays cover different times, so their totals are not alike.", class_="warning")
-    return card("Headline figures", caution if len(spans) > 1 else None, comparison((first, second), *summaries))
+    return card("Headline figures", *comparison(list(replays), *summaries))
 
 
 def _side_by_side(section: sections.Section, replays: Mapping[str, Replay]) -> Html:

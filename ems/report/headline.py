@@ -1,6 +1,6 @@
 """The headline figures of one replay, or of two with their differences."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ems.web.page import Html, figures, table, tag
@@ -59,14 +59,17 @@ def headline(summary: Summary) -> Html:
 
 
 def further_figures(summary: Summary) -> Html | None:
-    found = [(figure.label, figure.text, "") for figure in _further(summary) if round(figure.value or 0, 3)]
-    return tag("div", figures(found), class_="further") if found else None
+    found = [figure for figure in _further(summary) if round(figure.value or 0, 3)]
+    items = [tag("li", f"{figure.label} ", tag("strong", figure.text)) for figure in found]
+    return tag("ul", *items, class_="further") if items else None
 
 
-def comparison(names: tuple[str, str], first: Summary, second: Summary) -> Html:
+def comparison(names: Sequence[str], first: Summary, second: Summary) -> list[Html]:
     pairs = zip(_main(first) + _further(first), _main(second) + _further(second), strict=True)
-    rows = [[a.label, a.text, b.text, _difference(a, b)] for a, b in pairs if a.always or a.value or b.value]
-    return table(["", *names, f"{names[1]} against {names[0]}"], rows)
+    alike = all(first[key] == second[key] for key in ("start", "end"))
+    rows = [[a.label, a.text, b.text, _difference(a, b, alike)] for a, b in pairs if a.always or a.value or b.value]
+    caution = tag("p", "These replays cover different times, so neither counts as better.", class_="warning")
+    return [*[caution] * (not alike), table(["", *names, f"{names[1]} against {names[0]}"], rows)]
 
 
 def _main(summary: Summary) -> list[Figure]:
@@ -101,17 +104,21 @@ def _further(summary: Summary) -> list[Figure]:
     ]
 
 
-def _difference(first: Figure, second: Figure) -> Html | str:
+def _difference(first: Figure, second: Figure, judged: bool) -> Html | str:
     if first.value is None or second.value is None or first.unit != second.unit:
         return UNKNOWN
     if first.text == second.text:
         return "same"
     change = second.value - first.value
-    text = f"{abs(change) * 100:.3g} points" if first.is_share else first._replace(value=abs(change)).text
+    text = (
+        f"{format_share(float(f'{abs(change):.3g}'))}-points"
+        if first.is_share
+        else first._replace(value=abs(change)).text
+    )
     text = f"{'+' if change > 0 else '−'}{text}"
     if first.value and not first.is_share:
         text += f" ({change / abs(first.value) * 100:+,.1f} %)".replace("-", "−")
-    if not first.better:
+    if not (judged and first.better):
         return text
     good = change * first.better > 0
     return tag("span", f"{text}, {'better' if good else 'worse'}", class_="safe" if good else "warning")

@@ -73,9 +73,9 @@ class Report {
     for (const carrier of new Set(replay.flows.map((flow) => flow.carrier))) {
       const height = panels.length ? 170 : 280;
       const split = ({ means }) => (flow) => ({ up: means(flow.kw, (kw) => Math.max(kw, 0)), down: means(flow.kw, (kw) => Math.min(kw, 0)) });
-      add("dispatch", { title: capital(carrier), write: format.power, height, onZoom }, zoomed((parts) => carrierLayers(replay, carrier, split(parts))));
+      add("dispatch", { title: capital(carrier), ...POWER_AXIS, height, onZoom }, zoomed((parts) => carrierLayers(replay, carrier, split(parts))));
       const title = `${capital(carrier)} per ${replay.bars.unit}`;
-      add("energy", { title, write: format.energy, height: height * 0.8 }, () => ({ ...replay.bars, layers: carrierLayers(replay, carrier, (flow) => flow) }));
+      add("energy", { title, ...ENERGY_AXIS, height: height * 0.8 }, () => ({ ...replay.bars, layers: carrierLayers(replay, carrier, (flow) => flow) }));
     }
     const levels = ({ means }) => curveLayers(replay.levels.map((store) => ({ ...store, values: means(store.shares) })));
     if (replay.levels.length) add("dispatch", { title: "Store levels", ...LEVEL_AXIS, onZoom }, zoomed(levels));
@@ -109,8 +109,8 @@ class Report {
 
   press({ zoom, at, for: lasting }) {
     const [from, to] = this.view;
-    const moves = { earlier: [-0.5, -0.5], later: [0.5, 0.5], in: [1 / 3, -1 / 3], out: [-1, 1] };
-    if (zoom === "all") this.zoom();
+    const moves = { Earlier: [-0.5, -0.5], Later: [0.5, 0.5], "Zoom in": [1 / 3, -1 / 3], "Zoom out": [-1, 1] };
+    if (zoom === "Show all") this.zoom();
     else if (zoom) this.zoom(from + moves[zoom][0] * (to - from), to + moves[zoom][1] * (to - from));
     else if (at) {
       const margin = 32 * this.replays[0].step_s;
@@ -123,7 +123,7 @@ class Report {
 // Stability is drawn as its number of nines, since all that matters happens above 99 %.
 const NINES_AXIS = {
   write: (nines) => format.stability(1 - 10 ** -nines),
-  range: (low, high) => [Math.max(0, Math.floor(low - 0.2)), Math.ceil(high + 0.2)],
+  range: (low, high) => [Math.max(0, Math.floor(low - 0.2)), Math.ceil(high) + 0.2],
   splits: (_plot, _axis, low, high) => [0, 1, 2, 3, 4, 5, 6, 7].filter((nines) => low <= nines && nines <= high),
   height: 140,
 };

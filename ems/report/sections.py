@@ -65,7 +65,9 @@ def assets(replay: Replay, _: int) -> Parts:
     for name, asset in entries.items():
         known = {key for key in kept if round(asset.get(key, 0), 3)}
         known |= {"running_h", "starts"} if "running_h" in asset else set()
-        label = tag("span", name, tag("span", f" × {asset['count']}", class_="note") if asset["count"] > 1 else None)
+        label = tag(
+            "span", name, tag("span", f"\xa0×\xa0{asset['count']}", class_="note") if asset["count"] > 1 else None
+        )
         rows.append([label, *(write(asset[key]) if key in known else "" for _, key, write in columns)])
     return [table(["Asset", *(column[0] for column in columns)], rows), _lines(replay)]
 
@@ -86,7 +88,10 @@ def stability(replay: Replay, place: int) -> Parts:
     remarks = []
     if target := summary["target"]:
         below = int(np.count_nonzero(replay.steps["stability"] < target - 1e-12))
-        remarks.append(f"The plan missed the target of {format_share(target)} in {counted(below, 'step')}.")
+        how = (
+            f"missed the target of {{}} in {counted(below, 'step')}" if below else "met the target of {} in every step"
+        )
+        remarks.append(f"The plan {how.format(format_share(target))}.")
     if not summary["outages"]:
         remarks.append("Nothing failed in this replay, while the promise allows for failures.")
     if summary["foresight"]:

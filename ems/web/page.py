@@ -16,7 +16,8 @@ STATIC = Path(__file__).parent / "static"
 _HEAD = '<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><meta name="generator" content="island-ems">'
 _ICON = (
     "data:image/svg+xml,%3Csvg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 16'%3E"
-    "%3Ccircle cx='8' cy='8' r='8' fill='%23167a63'/%3E%3Cpath d='M9 2 4 9h3.5L7 14l5-7H8.5z' fill='white'/%3E%3C/svg%3E"
+    "%3Ccircle cx='8' cy='8' r='8' fill='%23167a63'/%3E"
+    "%3Cpath d='M9 2 4 9h3.5L7 14l5-7H8.5z' fill='white'/%3E%3C/svg%3E"
 )
 
 

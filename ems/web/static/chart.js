@@ -1,13 +1,14 @@
 // A chart over time. uPlot draws the axes and follows the pointer; the layers are painted between the two.
 
+const fromZero = (low, high) => [Math.min(0, 1.05 * low), Math.max(0, 1.05 * high) || (low < 0 ? 0 : 1)];
+
 class Chart {
   /**
-   * `write` turns a value into text, and `tick` one on the axis. `range` turns the extent of the data into that of the
-   * axis. `onZoom(from, to)` hears of a drag, and without arguments of a double click.
+   * `write` turns a value into text, and `tick` one on an axis that reaches a given size. `range` turns the extent of the
+   * data into that of the axis. `onZoom(from, to)` hears of a drag, and without arguments of a double click.
    */
-  constructor({ title, time, write, tick = write, range, splits, height = 220, onZoom }) {
-    Object.assign(this, { title, time, write, tick, splits, height, onZoom });
-    this.range = range ?? ((low, high) => uPlot.rangeNum(Math.min(0, low), Math.max(0, high) || (low ? 0 : 1), 0.04, true));
+  constructor({ title, time, write, tick = write, range = fromZero, splits, height = 220, onZoom }) {
+    Object.assign(this, { title, time, write, tick, range, splits, height, onZoom });
     this.toggled = new Map();
     this.caption = el("figcaption");
     this.host = el("div", { class: "plot", tabindex: 0, role: "img", "aria-label": `${title}. The arrow keys read its values.` });
@@ -53,7 +54,7 @@ class Chart {
     const axis = { font, stroke: () => themed("--muted"), ticks: { show: false }, grid: { stroke: () => themed("--rule"), width: 1 } };
     const options = {
       ...this.size(),
-      padding: [10, 14, 0, 0],
+      padding: [12, 20, 0, 0],
       legend: { show: false },
       tzDate: (s) => uPlot.tzDate(new Date(s * 1000), this.time.zone),
       cursor: { y: false, points: { show: false }, drag: { x: Boolean(this.onZoom), setScale: false, dist: 6 } },
@@ -61,7 +62,7 @@ class Chart {
       series: [{}, { paths: () => null, points: { show: false } }],
       axes: [
         { ...axis, size: 24, space: 64, grid: { show: false }, ...(this.content.labels ? this.barTicks() : this.timeTicks()) },
-        { ...axis, size: 66, space: 28, splits: this.splits, values: (_, splits) => splits.map(this.tick) },
+        { ...axis, size: 66, space: 28, splits: this.splits, values: (_, splits) => splits.map((value) => this.tick(value, Math.max(...splits.map(Math.abs)))) },
       ],
       hooks: { draw: [() => this.paint()], setCursor: [() => this.explain()], setSelect: [() => this.zoom()] },
     };
@@ -155,6 +156,8 @@ class Chart {
   }
 }
 
+const POWER_AXIS = { write: format.power, tick: (kw, size) => format.kilo(kw, "W", size) };
+const ENERGY_AXIS = { write: format.energy, tick: (kwh, size) => format.kilo(kwh, "Wh", size) };
 const LEVEL_AXIS = { write: format.percent, range: () => [0, 1], splits: () => [0, 0.5, 1], height: 120 };
 
 /** Curves in the colours of their assets, told apart by their dashes. Beyond `most`, they start hidden. */

@@ -51,10 +51,9 @@ const format = {
     const rounded = Number(value.toFixed(decimals)) || 0;
     return rounded.toLocaleString("en", { maximumFractionDigits: decimals, minimumFractionDigits: least }).replace("-", "−");
   },
-  /** Three digits and the prefix that suits them. */
-  kilo(value, unit) {
+  /** Three digits and the prefix that suits a value of this `size`. */
+  kilo(value, unit, size = Math.abs(value)) {
     if (value === null) return UNKNOWN;
-    const size = Math.abs(value);
     const [prefix, factor] = size >= 999_500 ? ["G", 1e6] : size >= 999.5 ? ["M", 1e3] : ["k", 1];
     return `${format.number(value / factor, size / factor < 10 ? 2 : size / factor < 100 ? 1 : 0)} ${prefix}${unit}`;
   },
@@ -83,7 +82,7 @@ function localTime(zone) {
   }
   const writer = (parts) => {
     const formatter = new Intl.DateTimeFormat("en-GB", { timeZone: zone, hourCycle: "h23", ...parts });
-    return (s) => formatter.format(s * 1000);
+    return (s) => formatter.format(s * 1000).replace("Sept", "Sep");
   };
   const clock = { hour: "2-digit", minute: "2-digit" };
   const day = { day: "numeric", month: "short" };

@@ -9,8 +9,8 @@ const MAX_LAYERS = 12;
 
 // Hue, saturation and lightness by type of asset, in the order of stacking.
 const TYPES = {
-  generator: [18, 26, 50], chp: [8, 52, 56], boiler: [350, 38, 54], fuel_cell: [236, 42, 63], converter: [80, 26, 48],
-  grid: [275, 30, 58], wind: [203, 62, 58], pv: [42, 88, 56],
+  generator: [20, 20, 52], chp: [8, 52, 56], boiler: [350, 38, 54], fuel_cell: [236, 42, 63], converter: [80, 26, 48],
+  grid: [275, 30, 58], wind: [203, 56, 60], pv: [42, 82, 60],
   storage: [163, 44, 45], pumped_storage: [186, 50, 41], flywheel: [120, 26, 52],
   heat_pump: [24, 76, 60], electrolyser: [255, 44, 68], flexible: [325, 42, 63], dump: [50, 10, 56], load: [215, 16, 52],
 };

@@ -1,0 +1,71 @@
+// Keeps the page current, and says so when it is not.
+
+const POLL_MS = 1000;
+const SILENT_MS = 5000;
+
+const view = {
+  state: null,
+  past: { times: [], frequency_hz: [], power_kw: {}, level_kwh: {}, events: [] },
+  span_s: SPANS_S["12 h"],
+  pastDueMs: 0,
+  heardMs: performance.now(),
+  /** A time of day, with the date unless it is within a day of now. */
+  stamp(text) {
+    const near = Math.abs(seconds(text) - seconds(view.state.time)) < 0.75 * DAY_S;
+    return (near ? view.time.clock : view.time.full)(seconds(text));
+  },
+};
+
+function accept(state) {
+  view.time ??= localTime(state.site.timezone);
+  Object.assign(view, { state, heardMs: performance.now(), assets: dressed(Object.entries(state.assets).map(([name, asset]) => ({ name, ...asset }))) });
+  document.body.className = "";
+  showVerdict(state.verdict, state.site.name);
+  for (const show of [showHeader, showFigures, showAlarms, showFlows, showNext, showStability, showWhy, showAssets, showLines, showDevices, showEvents, showTimeline]) show(view);
+}
+
+/** Old values stay on the page, greyed, under a verdict that no longer vouches for them. */
+function showTrouble(error) {
+  document.body.className = view.state ? "offline" : "empty";
+  if (error?.status === 401) {
+    return showVerdict({ level: "unknown", headline: "Locked", detail: "This daemon shows its state only with the token." }, undefined, action("Unlock", ["unlock"], { class: "main" }));
+  }
+  const since = view.state ? `The values below are from ${view.time.precise(seconds(view.state.time))}.` : "";
+  const detail = `${error instanceof Refused ? capital(error.message) : "The daemon does not answer."} ${since} Trying again.`;
+  showVerdict({ level: "critical", headline: "Connection lost", detail }, view.state?.site.name);
+}
+
+/** The history changes slowly and costs the daemon more, so it is fetched less often, and never holds up the state. */
+async function fetchPast() {
+  const decided = view.state.decision?.time;
+  if (view.fetchingPast || (performance.now() < view.pastDueMs && decided === view.pastDecided)) return;
+  Object.assign(view, { fetchingPast: true, pastDecided: decided, pastDueMs: performance.now() + Math.max(POLL_MS, 10_000 / view.state.speed) });
+  view.past = await call(`history?duration_s=${view.span_s}&points=${PAST_POINTS}`).catch(() => view.past);
+  view.fetchingPast = false;
+  showEvents(view);
+  showTimeline(view);
+}
+
+async function poll() {
+  const offered = token.get();
+  const state = view.locked && !offered ? null : await call("state").catch((error) => {
+    view.locked = error.status === 401 && !offered;
+    if (view.locked || error.status !== 401) showTrouble(error); // a wrong token is dropped, and reading may be open
+  });
+  setTimeout(poll, POLL_MS);
+  if (!state) return;
+  view.locked = false;
+  accept(state);
+  fetchPast();
+}
+
+token.adopt();
+addEventListener("hashchange", token.adopt);
+document.body.className = "empty";
+showVerdict({ level: "unknown", headline: "Connecting", detail: "Waiting for the daemon." });
+// A daemon that hangs refuses nothing: it just stays silent.
+setInterval(() => {
+  const silent = performance.now() - view.heardMs > SILENT_MS;
+  if (silent && !view.locked && !document.hidden && document.body.className !== "offline") showTrouble();
+}, POLL_MS);
+poll();
