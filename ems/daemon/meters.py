@@ -190,9 +190,11 @@ class Meters:
         self.usable |= {key: (heard or working).get(key, 0) for key in devices}
         if not devices:
             # Without a device the asset can only do what it does by itself.
+            if not asset.count:
+                return Measurement(0, 0, 0.0, series_kw=0.0 if isinstance(asset, Renewable) else None)
             idle = sum(instructions.withdraws(DeviceKey(name, index)) for index in range(asset.count))
             count = asset.count - idle if isinstance(asset, Load | Renewable | Connection) else 0
-            return Measurement(count, count, None if count else 0.0, stale=isinstance(asset, Renewable))
+            return Measurement(count, count, None if count else 0.0, stale=count > 0 and isinstance(asset, Renewable))
         available = sum((heard or working).values())
         return Measurement(
             available,

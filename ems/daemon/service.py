@@ -10,8 +10,8 @@ from typing import Any
 
 from ems.daemon.cycles import Decided
 from ems.daemon.daemon import Daemon
+from ems.history.reasons import format_stability
 from ems.web.server import serve
-from grid.units import format_share
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +51,6 @@ def _log_decision(decided: Decided) -> None:
         "Decided in %.2f s because %s: stability %s, %.2f per hour.",
         decided.took_s,
         " and ".join(decided.reasons[:3]),
-        format_share(decision.stability.value),
+        format_stability(decision.stability.value),
         decision.cost_per_h,
     )

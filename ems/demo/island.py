@@ -18,15 +18,9 @@ from ems.inputs import load_timeline
 from grid.site import SiteFile
 from simulator.face import Simulation, wire
 
-START = timedelta(days=21, hours=17)  # after three weeks for the forecaster to learn from, and before the evening peak
+START = timedelta(days=24, hours=17)  # after three weeks for the forecaster to learn from, and before the evening peak
 REPAIR_S = 3 * 3600.0
-# At this target the plan covers the loss of any one machine, which the demo is about to show.
-SETTINGS = {
-    "reserve.target": "99.99 %",
-    "daemon.poll": "1 min",
-    "daemon.record": "1 min",
-    "daemon.history_size": "50 MB",
-}
+SETTINGS = {"daemon.poll": "1 min", "daemon.record": "1 min", "daemon.history_size": "50 MB"}
 
 
 def write_site(folder: Path) -> SiteFile:

@@ -123,7 +123,7 @@ class Screen:
         row.append(f"  {total_kw(Storage):4d} {levels[0] * 100:3.0f} %", "magenta").append(
             f"  {self._frequency_hz():6.2f}"
         )
-        row.append(f"  {decision.stability.value * 100:8.4f} %", "green" if met else "bold red")
+        row.append(f"  {min(decision.stability.value * 100, 99.9999):8.4f} %", "green" if met else "bold red")
         row.append(f"  {decision.cost_per_h:7.0f}")
         self._console.print(row)
         if decision.unserved_kw > 0.5:

@@ -24,9 +24,14 @@ def reasons(site: Site, state: State, forecast: Forecast, decision: Decision) ->
         sentences += _about_asset(site, name, state.assets[name], forecast, decision)
     sentences += [f"The line {name} is out." for name in sorted(state.lines_out)]
     sentences += [
-        f"The forecast of {name} is a simple one: {note.rstrip('.')}." for name, note in forecast.notes.items()
+        f"The forecast of {name} is a simple one ({note.rstrip('.')})." for name, note in forecast.notes.items()
     ]
     return [*sentences, _risk(site, decision)]
+
+
+def format_stability(value: float) -> str:
+    """Never rounded up to a certainty."""
+    return "over 99.9999 %" if value > 0.999999 else format_share(value)
 
 
 def _situation(site: Site, forecast: Forecast) -> str:
@@ -44,12 +49,11 @@ def _about_asset(site: Site, name: str, state: AssetState, forecast: Forecast, d
         yield f"{name} does not take its setpoints, so the plan leaves it at {format_power(state.held_kw)}."
     elif state.stale and not isinstance(asset, Load):
         yield f"The readings of {name} are stale, so it holds no reserve."
-    if state.available < asset.count:
-        yield (
-            f"{name} is not available."
-            if not state.available
-            else f"Only {state.available} of {name}'s {asset.count} machines {'is' if state.available == 1 else 'are'} available."
-        )
+    if not state.available and asset.count:
+        yield f"{name} is not available."
+    elif state.available < asset.count:
+        verb = "is" if state.available == 1 else "are"
+        yield f"Only {state.available} of {name}'s {asset.count} machines {verb} available."
     if isinstance(asset, Converter):
         yield from _about_machines(site, name, asset, state, decision)
     elif isinstance(asset, Storage) and state.available:
@@ -139,4 +143,4 @@ def _risk(site: Site, decision: Decision) -> str:
     else:
         verdict = f"which {'meets' if stability.value >= target else 'misses'} the target of {format_share(target)}"
     risks = f" The risk that remains: {'; '.join(main)}." if (main := stability.main_risks()) else ""
-    return f"The step is stable with a probability of {format_share(stability.value)}, {verdict}.{risks}"
+    return f"The step is stable with a probability of {format_stability(stability.value)}, {verdict}.{risks}"

@@ -7,7 +7,7 @@ currency: EUR
 frequency: 50 Hz
 
 control: {step: 15 min, horizon: 12 h}
-reserve: {target: 99.9 %}
+reserve: {target: 99.99 %}   # high enough that the plan covers the loss of any one machine
 
 assets:
   town:
@@ -46,7 +46,7 @@ assets:
 
   pv:
     type: pv
-    rated: 700 kW
+    rated: 1200 kW
     series: {file: series.csv, column: pv_pu, unit: pu}
     mtbf: 7000 h
     mttr: 250 h
@@ -70,4 +70,5 @@ assets:
     level: 60 %
     min_level: 10 %
     cost: 0.02 /kWh    # wear
+    response: {droop: 1 %}   # it takes over from a lost genset before the relays shed load
     annuity: 40 /kWh
