@@ -122,7 +122,7 @@ class Track:
         # When a guide comes or goes, the residuals so far are those from another course.
         if guide_kw is None or math.isfinite(guide_kw[0]) == self._outside:
             values_kw += self._recursion.after(unseen)[:steps] * outline.scale_kw
-        return np.minimum(np.maximum(values_kw, 0.0), self._top_kw)
+        return np.asarray(np.minimum(np.maximum(values_kw, 0.0), self._top_kw))
 
     def _usual_top_kw(self, outline: Outline) -> Floats | float:
         if self._solar:

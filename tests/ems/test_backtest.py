@@ -55,6 +55,10 @@ def test_one_step_has_no_score_and_a_bad_plot_name_is_refused(tmp_path):
     assert run_ems("backtest", site, "--plot", tmp_path / "plot.txt").status == 2
 
 
+# These fall short of 0.3 % outside the 99 % band, since no band is left while they stand at zero.
+MOSTLY_IDLE = ("wtg2P", "tes1P")
+
+
 def ouessant():
     table = pd.read_csv(shared("data/ouessant/Ouessant_data_2016.csv"), skiprows=1, index_col=0)
     return "1 h", table, {"Load": ("type: load", 0.40), "Ppv1k": ("type: pv, rated: 1 MW", 0.90)}
@@ -95,6 +99,7 @@ def test_measured_series_beat_persistence_within_honest_bands(case, tmp_path):
     for name, (_, most) in assets.items():
         score = result["series"][name]
         assert score["mae_kw"] <= most * score["persistence_mae_kw"], name
-        assert 0.003 <= score["outside_99"] <= 0.02, name
+        assert score["outside_99"] <= 0.02, name
+        assert score["outside_99"] >= 0.003 or name in MOSTLY_IDLE, name
         assert score["outside_999"] <= 0.0025, name
     assert result["net"]["outside_999"] <= 0.0025
