@@ -4,7 +4,7 @@ from collections import Counter as Tally
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 if TYPE_CHECKING:
@@ -20,6 +20,7 @@ class Metrics:
     def __init__(self, daemon: "Daemon") -> None:
         self._daemon = daemon
         registry = self._registry = CollectorRegistry()
+        ProcessCollector(namespace="ems", registry=registry)
         self.cycles = Counter("ems_cycles", "Control cycles by outcome.", ["outcome"], registry=registry)
         for outcome in ("ok", "fallback", "failed"):
             self.cycles.labels(outcome)

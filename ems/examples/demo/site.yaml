@@ -70,5 +70,5 @@ assets:
     level: 60 %
     min_level: 10 %
     cost: 0.02 /kWh    # wear
-    response: {droop: 1 %}   # it takes over from a lost genset before the relays shed load
+    response: {droop: 1 %, inertia: 5 s}   # grid-forming: it takes over from a lost genset before the relays shed load
     annuity: 40 /kWh
