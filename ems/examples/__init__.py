@@ -17,6 +17,14 @@ class Example:
     folder: str
     about: str
     values: dict[str, object] = field(default_factory=dict)
+    site: str = SITE
+    """The folder's site file, where it has several."""
+
+
+def _village(case: int, *built: str) -> dict[str, object]:
+    """The values for one of Höck's cases, with these assets in place of the flow battery."""
+    counts = {"flow_battery": 0} | dict.fromkeys(built, 1)
+    return {"name": f"Village (case {case})"} | {f"assets.{name}.count": count for name, count in counts.items()}
 
 
 EXAMPLES = {
@@ -53,7 +61,24 @@ EXAMPLES = {
             "assets.biodiesel.count": 29,
         },
     ),
-    "village": Example("village", "A village on the grid, with rooftop PV and a flow battery (Höck 2018)"),
+    "village": Example("village", "A village on the grid, with rooftop PV and a flow battery (Höck 2018, case 3)"),
+    "village-today": Example("village", "The village with its PV alone (case 0)", _village(0)),
+    "village-home-batteries": Example("village", "With a battery in each home that has PV (case 1)", site="homes.yaml"),
+    "village-solar-homes": Example(
+        "village",
+        "With PV and a battery in every home (case 2)",
+        {"name": "Village (case 2)", "assets.new_roofs.count": 135, "assets.new_batteries.count": 135},
+        site="homes.yaml",
+    ),
+    "village-wind": Example("village", "With a wind turbine (case 4)", _village(4, "turbine")),
+    "village-wind-battery": Example(
+        "village", "With the turbine and a lithium battery (case 5)", _village(5, "turbine", "lithium_battery")
+    ),
+    "village-biogas": Example(
+        "village",
+        "With a biogas plant (case 6)",
+        _village(6, "biogas_large", "biogas_small") | {"assets.biogas_plant.series.scale": 1},
+    ),
     "hydrogen-house": Example("hydrogen-house", "A house without a grid: PV, battery and hydrogen (Matics 2007)"),
     "chp-house": Example("chp-house", "A house with CHP, boiler, heat store and flexible loads (Matics 2007)"),
 }
@@ -83,6 +108,6 @@ def write_example(name: str, folder: Path, days: int | None = None) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     table.write(folder / TABLE)
     (folder / RECIPE).write_text(recipe, encoding="utf-8")
-    site = SiteFile.parse((source / SITE).read_text(encoding="utf-8"), folder / SITE)
+    site = SiteFile.parse((source / example.site).read_text(encoding="utf-8"), folder / SITE)
     site.with_values(example.values).write(folder / SITE)
     return folder / SITE

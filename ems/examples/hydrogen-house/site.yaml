@@ -28,6 +28,7 @@ assets:
     charge_efficiency: 77.6 %
     discharge_efficiency: 77.6 %
     self_discharge: 12 %/month
+    value: 0.5 /kWh      # above the hydrogen that it would save, so the optimiser keeps a charge for the evening peaks
     investment: 40 /kWh
 
   # Electrolyser, tank and fuel cell return 37.2 %. How that splits is assumed.
@@ -48,6 +49,7 @@ assets:
     discharge: 10 kW
     level: 65 %          # on the first of August
     self_discharge: 0.14 %/month
+    value: 0.3 /kWh      # only the ratio of the two values matters
     investment: 24 /kWh
 
   fuel_cell:
