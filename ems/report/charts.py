@@ -16,7 +16,7 @@ from grid.units import DAY_S
 # At most 2.7 bytes each in the file, so that a page stays under 5 MB. Beyond this, steps are merged.
 MAX_VALUES = 1_600_000
 LEVELS = 30_000
-MOST_NINES = 7
+MOST_NINES = 6
 DAILY_UP_TO_S = 62 * DAY_S
 
 

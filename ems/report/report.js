@@ -124,7 +124,7 @@ class Report {
 const NINES_AXIS = {
   write: (nines) => format.stability(1 - 10 ** -nines),
   range: (low, high) => [Math.max(0, Math.floor(low - 0.2)), Math.ceil(high) + 0.2],
-  splits: (_plot, _axis, low, high) => [0, 1, 2, 3, 4, 5, 6, 7].filter((nines) => low <= nines && nines <= high),
+  splits: (_plot, _axis, low, high) => [0, 1, 2, 3, 4, 5, 6].filter((nines) => low <= nines && nines <= high),
   height: 140,
 };
 

@@ -2,11 +2,11 @@
 
 import hashlib
 import hmac
-import ipaddress
 import socket
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
+from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -57,10 +57,8 @@ class Gate:
         self._digest = _digest(token)
         self._names = {name.rstrip(".") for name in names}
         self.open_to_read = is_loopback(host) and not self._names
-        self._own = {host.lower()}
-        if not is_loopback(host):
-            machine = socket.gethostname().lower()
-            self._own |= {machine, f"{machine}.local"}
+        machine = socket.gethostname().lower()
+        self._own = set() if is_loopback(host) else {host.lower(), machine, f"{machine}.local"}
         self._limiter = Limiter()
 
     def admit(self, request: web.Request, changes: bool, cost: float = 1) -> None:
@@ -82,8 +80,8 @@ class Gate:
         if "Host" not in request.headers:  # HTTP/1.0, so not a browser
             return
         name = _host_name(request.headers["Host"])
-        reached = (request.get_extra_info("sockname") or [None])[0]
-        if not (is_loopback(name) or name == reached or name in self._own or name in self._names):
+        by_address = bool(self._own) and _address(name) is not None  # any, since a router may translate ours
+        if not (is_loopback(name) or by_address or name in self._own or name in self._names):
             raise Refusal(403, "the daemon does not go by this name", "list the name under web.names in the site file")
 
     def _check_origin(self, request: web.Request) -> None:
@@ -110,10 +108,15 @@ class Gate:
 
 
 def is_loopback(host: str) -> bool:
+    address = _address(host)
+    return host.lower() == "localhost" if address is None else address.is_loopback
+
+
+def _address(host: str) -> IPv4Address | IPv6Address | None:
     try:
-        return ipaddress.ip_address(host).is_loopback
+        return ip_address(host)
     except ValueError:
-        return host.lower() == "localhost"
+        return None
 
 
 def _host_name(authority: str) -> str:

@@ -26,6 +26,7 @@ _library_log.disabled = True  # it quotes malformed requests, whose headers may 
 
 MAX_CONNECTIONS = 100  # the devices need file descriptors too
 IDLE_S = 20.0
+HANDSHAKE_S = 5.0
 
 
 @asynccontextmanager
@@ -68,7 +69,7 @@ async def _listen(runner: web.AppRunner, host: str, port: int, tls: ssl.SSLConte
 
     try:
         return await asyncio.get_running_loop().create_server(
-            accept, host, port, ssl=tls, ssl_handshake_timeout=tls and 5.0
+            accept, host, port, ssl=tls, ssl_handshake_timeout=HANDSHAKE_S if tls else None
         )
     except (OSError, UnicodeError) as error:
         number = getattr(error, "errno", None) or 0

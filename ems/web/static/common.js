@@ -60,11 +60,12 @@ const format = {
   power: (kw) => format.kilo(kw, "W"),
   energy: (kwh) => format.kilo(kwh, "Wh"),
   percent: (share) => (share === null ? UNKNOWN : `${format.number(share * 100)} %`),
+  target: (share) => `${format.number(share * 100, 8)} %`,
   hertz: (hz) => (hz === null ? UNKNOWN : `${format.number(hz, 2, 2)} Hz`),
   /** With the nines that matter, and never rounded up to a promise that was not made. */
   stability(share) {
     if (share === null) return UNKNOWN;
-    const decimals = clamp(Math.ceil(-Math.log10(1 - share)) - 1, 1, 6);
+    const decimals = clamp(Math.ceil(-Math.log10(1 - share)) - 1, 1, 4);
     return `${format.number(Math.floor(share * 10 ** (decimals + 2) + 1e-6) / 10 ** decimals, decimals)} %`;
   },
   duration(s) {

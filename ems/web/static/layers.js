@@ -12,7 +12,7 @@ const TYPES = {
   generator: [20, 20, 52], chp: [8, 52, 56], boiler: [350, 38, 54], fuel_cell: [236, 42, 63], converter: [80, 26, 48],
   grid: [275, 30, 58], wind: [203, 56, 60], pv: [42, 82, 60],
   storage: [163, 44, 45], pumped_storage: [186, 50, 41], flywheel: [120, 26, 52],
-  heat_pump: [24, 76, 60], electrolyser: [255, 44, 68], flexible: [325, 42, 63], dump: [50, 10, 56], load: [215, 16, 52],
+  heat_pump: [24, 76, 60], electrolyser: [255, 44, 68], flexible: [325, 42, 63], dump: [50, 10, 56], load: [222, 24, 54],
 };
 const HATCHES = ["", "M-1 9 9-1M-1 1 1-1M7 9 9 7", "M2 2h.1M6 6h.1", "M-1-1 9 9M7-1 9 1M-1 7 1 9", "M0 4h8", "M4 0v8"];
 const DASHES = [[], [7, 3], [2, 3], [9, 3, 2, 3], [4, 4], [12, 4]];

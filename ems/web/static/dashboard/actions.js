@@ -82,7 +82,7 @@ const ACTIONS = {
     const { on, ...unswitched } = ORDERS;
     const options = choices("order", view.state.assets[asset].switched ? ORDERS : unswitched, order);
     const content = [options, onlyPlanned() || remark("A new decision follows at once, and may start or stop other machines.")];
-    ask(`Order for ${label}`, content, "Confirm", ({ order }) => send("order", { asset, machine, order }, `${label}: ${ORDERS[order][0].toLowerCase()}.`));
+    ask(`Manage ${label}`, content, "Confirm", ({ order }) => send("order", { asset, machine, order }, `${label}: ${ORDERS[order][0].toLowerCase()}.`));
   },
 
   clearLockOut(asset, machine) {
@@ -104,12 +104,12 @@ const ACTIONS = {
     const content = [
       el("p", {}, "Each step is to be stable with at least this probability. A higher target holds more reserve, and may start machines."),
       el("label", {}, "Target", input, "%"),
-      remark(`Leave it empty to go back to the site file's ${site ? format.stability(site) : "fixed reserve shares"}.`),
+      remark(`Leave it empty to go back to the site file's ${site ? format.target(site) : "fixed reserve shares"}.`),
       onlyPlanned(),
     ];
     ask("Change the stability target", content, "Confirm", ({ percent }) => {
       const target = percent.trim() ? Number(`${percent.trim().replace(",", ".")}e-2`) : null;
-      return send("target", { target }, target ? `The target is ${format.stability(target)}.` : "The site file's reserve holds again.");
+      return send("target", { target }, target ? `The target is ${format.target(target)}.` : "The site file's reserve holds again.");
     });
   },
 

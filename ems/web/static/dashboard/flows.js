@@ -27,7 +27,7 @@ function showFlows({ assets }) {
 }
 
 function flowDiagram(entries, carrier) {
-  const takes = (entry) => (Math.abs(entry.values[0]) > 0.005 ? entry.values[0] < 0 : entry.takes);
+  const takes = (entry) => (Math.abs(entry.values[0]) > TINY_KW ? entry.values[0] < 0 : entry.takes);
   const sides = [false, true].map((side) => folded(entries.filter((entry) => takes(entry) === side), MOST_ROWS));
   // Room for stores on either side, so that the page keeps still when one turns round.
   const room = (side) => entries.filter((entry) => entry.takes === side || entry.capacity_kwh !== null || entry.type === "grid").length;
@@ -36,8 +36,7 @@ function flowDiagram(entries, carrier) {
   const known = sides.map((side) => side.every((entry) => entry.values[0] !== null));
   const total = (i) => (known[i] ? format.power(totals[i]) : `at least ${format.power(totals[i])}`);
   const height = rows * ROW_PX;
-  const largest = Math.max(...sides.flat().map((entry) => Math.abs(entry.values[0])));
-  const pxPerKw = largest ? Math.min((ROW_PX - 4) / largest, (0.6 * height) / Math.max(...totals)) : 0;
+  const pxPerKw = Math.max(...totals) && Math.min((0.5 * height) / Math.max(...totals), ...sides.flatMap((side) => widest(side, rows)));
   const busPx = Math.max(...totals) * pxPerKw + 12;
   return el(
     "div",
@@ -54,13 +53,19 @@ function flowDiagram(entries, carrier) {
   );
 }
 
+/** For each entry, the scale at which its ribbon would touch the next one or the edge. */
+function widest(entries, rows) {
+  const sizes = entries.map((entry) => Math.abs(entry.values[0]));
+  const toEdge = (i) => (rows - entries.length + 1 + 2 * Math.min(i, entries.length - 1 - i)) * ROW_PX;
+  return sizes.map((kw, i) => Math.min(toEdge(i) / kw, (2 * ROW_PX - 8) / (kw + (sizes[i + 1] ?? 0))));
+}
+
 function flowLabel({ name, look, values: [kw], stale, estimated, level, quality }) {
   const power = `${estimated || quality === "inferred" ? "≈ " : ""}${format.power(kw && Math.abs(kw))}`;
-  const aside = stale ? " stale" : level !== null && ` ${format.percent(level)}`;
   return el(
     "li",
-    { class: stale ? "stale" : Math.abs(kw) > 0.005 ? null : "idle" },
-    el("span", { title: name }, swatch(look), name, aside && el("span", { class: "note" }, aside)),
+    { class: stale ? "stale" : Math.abs(kw) > TINY_KW ? null : "idle" },
+    el("span", { title: name }, swatch(look), name, aside(stale ? "stale" : level !== null && format.percent(level))),
     el("strong", {}, power),
   );
 }

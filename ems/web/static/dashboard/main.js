@@ -18,16 +18,17 @@ const view = {
 
 function accept(state) {
   view.time ??= localTime(state.site.timezone);
-  Object.assign(view, { state, heardMs: performance.now(), assets: dressed(Object.entries(state.assets).map(([name, asset]) => ({ name, ...asset }))) });
+  Object.assign(view, { state, locked: false, assets: dressed(Object.entries(state.assets).map(([name, asset]) => ({ name, ...asset }))) });
   document.body.className = "";
   showVerdict(state.verdict, state.site.name);
   for (const show of [showHeader, showFigures, showAlarms, showFlows, showNext, showStability, showWhy, showAssets, showLines, showDevices, showEvents, showTimeline]) show(view);
+  view.heardMs = performance.now(); // last, so that a page that fails to draw does not pass for current
 }
 
 /** Old values stay on the page, greyed, under a verdict that no longer vouches for them. */
 function showTrouble(error) {
-  document.body.className = view.state ? "offline" : "empty";
-  if (error?.status === 401) {
+  document.body.className = view.state && !view.locked ? "offline" : "empty";
+  if (view.locked) {
     return showVerdict({ level: "unknown", headline: "Locked", detail: "This daemon shows its state only with the token." }, undefined, action("Unlock", ["unlock"], { class: "main" }));
   }
   const since = view.state ? `The values below are from ${view.time.precise(seconds(view.state.time))}.` : "";
@@ -46,15 +47,22 @@ async function fetchPast() {
   showTimeline(view);
 }
 
-async function poll() {
+/** Returns nothing if there is none to be had. A wrong token is dropped without a word, since reading may be open. */
+async function fetchState() {
   const offered = token.get();
-  const state = view.locked && !offered ? null : await call("state").catch((error) => {
+  if (view.locked && !offered) return;
+  try {
+    return await call("state");
+  } catch (error) {
     view.locked = error.status === 401 && !offered;
-    if (view.locked || error.status !== 401) showTrouble(error); // a wrong token is dropped, and reading may be open
-  });
+    if (view.locked || error.status !== 401) showTrouble(error);
+  }
+}
+
+async function poll() {
+  const state = await fetchState();
   setTimeout(poll, POLL_MS);
   if (!state) return;
-  view.locked = false;
   accept(state);
   fetchPast();
 }

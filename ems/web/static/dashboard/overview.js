@@ -12,12 +12,14 @@ const ICONS = {
   moving: `${RING}M8 4.5V8l2.3 1.5`,
 };
 const MOST_NINES = 6;
+const TINY_KW = 0.005;
 
 const icon = (level) => el("svg", { class: `icon ${level}`, viewBox: "0 0 16 16", "aria-hidden": true }, el("path", { d: ICONS[level] }));
 const status = (level, text) => el("span", { class: `status ${level}` }, icon(level), text);
 const action = (label, what, attributes = {}) => el("button", { "data-action": JSON.stringify(what), ...attributes }, label);
 const item = (...parts) => el("li", {}, parts);
 const remark = (...parts) => el("div", { class: "note" }, parts);
+const aside = (text) => text && el("span", { class: "note" }, ` ${text}`);
 
 /** A bar with parts `{from, to, kind, colour}`, whose ends are shares of its length. */
 function gauge(...parts) {
@@ -61,7 +63,7 @@ function showFigures({ state, assets }) {
   const figure = (label, value, note) => el("div", {}, el("dt", {}, label), el("dd", { class: value === UNKNOWN ? "stale" : null }, value), el("dd", {}, note));
   patch(
     byId("figures"),
-    figure("Stability", format.stability(decision && decision.stability.value), decision && (decision.target ? `target ${format.stability(decision.target)}` : "fixed reserve")),
+    figure("Stability", format.stability(decision && decision.stability.value), decision && (decision.target ? `target ${format.target(decision.target)}` : "fixed reserve")),
     figure("Frequency", format.hertz(state.frequency_hz), state.frequency_hz === null ? "no reading" : `nominal ${state.nominal_hz} Hz`),
     figure("Load", format.power(load), load === null ? "no reading" : `${format.energy(totals.load_kwh)} so far`),
     figure("Upward reserve", format.power(reserve), state.mode === "control" ? `${format.percent(state.reserve_used)} in use` : "as planned"),
@@ -94,7 +96,7 @@ function showStability({ state: { decision } }) {
   const { stability, target, risks } = decision;
   const along = (share) => (-Math.log10(Math.max(1e-12, 1 - share)) - 1) / (MOST_NINES - 1);
   const met = !target || stability.value >= target;
-  const verdict = target ? status(met ? "safe" : "warning", `${met ? "Meets" : "Misses"} the target of ${format.stability(target)}`) : status("idle", "Fixed reserve shares");
+  const verdict = target ? status(met ? "safe" : "warning", `${met ? "Meets" : "Misses"} the target of ${format.target(target)}`) : status("idle", "Fixed reserve shares");
   const risk = ({ label, share }) => el("div", { class: "risk" }, el("span", {}, capital(label)), gauge({ to: share }), el("span", { class: "number" }, format.percent(share)));
   const leading = risks.filter(({ share }) => share >= 0.005).slice(0, 3);
   patch(

@@ -13,15 +13,15 @@ function showAssets({ state, assets }) {
     const listed = asset.machines.length > 1 ? asset.machines : [];
     return [assetRow(state, asset, severalBuses), ...listed.map((machine) => machineRow(state, asset, machine))];
   });
-  const head = heads(["Asset"], ["State"], ["Power", "number"], ["Setpoint", "number"], ["Reserve", "number"], ["Power within its reserve", "drawn"], [el("span", { class: "unseen" }, "Actions")]);
+  const head = heads(["Asset"], ["State"], ["Power", "number"], ["Setpoint", "number"], ["Reserve up", "number"], ["Reserve down", "number"], ["Power within its reserve", "drawn"], [el("span", { class: "unseen" }, "Actions")]);
   patch(byId("assets"), el("table", {}, head, el("tbody", {}, rows)));
 }
 
 function assetRow(state, asset, withBus) {
   const { name, plan, machines } = asset;
   const single = machines.length === 1 ? machines[0] : null;
-  const about = ` ${typeName(asset.type)}${withBus ? ` at ${asset.bus}` : ""}`;
-  const reserve = plan && (plan.reserve_up_kw > 0.005 || plan.reserve_down_kw > 0.005) && `↑ ${format.power(plan.reserve_up_kw)}  ↓ ${format.power(plan.reserve_down_kw)}`;
+  const about = [!name.toLowerCase().startsWith(asset.type) && ` ${typeName(asset.type)}`, withBus && ` at ${asset.bus}`];
+  const reserve = (kw) => kw > TINY_KW && format.power(kw);
   return el(
     "tr",
     {},
@@ -29,7 +29,8 @@ function assetRow(state, asset, withBus) {
     el("td", { class: "state" }, assetState(asset, single), badge(single?.order)),
     quantity("Power", (asset.quality === "inferred" ? "≈ " : "") + format.power(lastKnownKw(asset)), asset.stale || asset.power_kw === null),
     quantity("Setpoint", plan && format.power(plan.power_kw)),
-    quantity("Reserve", reserve),
+    quantity("Reserve up", reserve(plan?.reserve_up_kw)),
+    quantity("Reserve down", reserve(plan?.reserve_down_kw)),
     el("td", { class: "drawn" }, rangeGauge(asset)),
     el("td", { class: "number" }, single && machineActions(state, asset, single, asset.count > 1 ? null : 1)),
   );
@@ -44,7 +45,7 @@ function machineRow(state, asset, machine) {
     el("td", { class: "state" }, machineState(machine), badge(machine.order)),
     quantity("Power", working && format.power(machine.power_kw), machine.quality !== "good"),
     quantity("Setpoint", working && machine.setpoint_kw !== null && format.power(machine.setpoint_kw)),
-    el("td"),
+    el("td", { colspan: 2 }),
     el("td", { class: "drawn" }),
     el("td", { class: "number" }, machineActions(state, asset, machine, machine.number)),
   );
@@ -57,18 +58,20 @@ function assetState(asset, single) {
   if (single && (asset.switched || single.state !== "running")) return machineState(single);
   if (asset.stale) return status("unknown", "Readings are stale");
   if (asset.switched) return status(asset.running ? "safe" : "idle", `${asset.running} of ${asset.count} running`);
-  const active = Math.abs(kw) > 0.005 + 0.002 * asset.rating_kw;
-  if (asset.capacity_kwh !== null) return status(active ? "safe" : "idle", `${active ? (kw > 0 ? "Discharging" : "Charging") : "Resting"} at ${format.percent(level)}`);
+  const active = Math.abs(kw) > TINY_KW + 0.002 * asset.rating_kw;
+  if (asset.capacity_kwh !== null) {
+    return [status(active ? "safe" : "idle", active ? (kw > 0 ? "Discharging" : "Charging") : "Resting"), aside(`${format.percent(level)} full`)];
+  }
   if (asset.type === "grid") return status(active ? "safe" : "idle", active ? (kw > 0 ? "Importing" : "Exporting") : "Idle");
-  if (plan?.withheld_kw > 0.005) return asset.type === "load" ? status("critical", `${format.power(plan.withheld_kw)} shed`) : status("safe", `Curtailed by ${format.power(plan.withheld_kw)}`);
+  if (plan?.withheld_kw > TINY_KW) return asset.type === "load" ? status("critical", `${format.power(plan.withheld_kw)} shed`) : status("safe", `Curtailed by ${format.power(plan.withheld_kw)}`);
   return active ? status("safe", kw > 0 ? "Generating" : "Supplied") : status("idle", "Idle");
 }
 
 function machineState({ state, quality, age_s, timer_left_s, level }) {
   const doubt = quality === "stale" ? `stale for ${format.duration(age_s)}` : quality !== "good" && "no reading";
   const timer = timer_left_s > 0 && { running: "must run", off: "must rest" }[state];
-  const aside = doubt || (timer ? `${timer} ${format.duration(timer_left_s)} more` : level !== null && format.percent(level));
-  return [status(doubt ? "unknown" : (STATE_LEVELS[state] ?? "moving"), capital(state)), aside && el("span", { class: "note" }, ` ${aside}`)];
+  const more = doubt || (timer ? `${timer} ${format.duration(timer_left_s)} more` : level !== null && `${format.percent(level)} full`);
+  return [status(doubt ? "unknown" : (STATE_LEVELS[state] ?? "moving"), capital(state)), aside(more)];
 }
 
 /** The power as a bar, the reserve as a frame around it and the setpoint as a mark, over the asset's whole range. */
@@ -89,8 +92,8 @@ function machineActions(state, asset, machine, number) {
     "span",
     { class: "buttons" },
     machine.state === "locked out" && button("Clear lock-out", "clearLockOut"),
-    state.simulated && button("Trip", "trip"),
-    button("Order", "order"),
+    state.simulated && button("Trip", "trip", { disabled: machine.state === "running" ? null : "" }),
+    button("Manage", "order"),
   );
 }
 

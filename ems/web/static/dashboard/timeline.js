@@ -15,16 +15,20 @@ function timeAxis({ state, past, span_s }) {
   const usual_s = Math.max(gaps[gaps.length >> 1] ?? 10, span_s / PAST_POINTS);
   const slots = [];
   const edges = [(samples[0]?.at ?? now) - usual_s];
+  const add = (slot, end) => {
+    slots.push(slot);
+    edges.push(end);
+  };
   for (const sample of [...samples, { at: now, present: true }]) {
     const silent = sample.at - edges.at(-1) > Math.max(4 * usual_s, sample.present ? 15 * state.speed : 0);
-    if (silent) slots.push({}), edges.push(sample.at - usual_s);
-    slots.push(sample), edges.push(sample.at);
+    if (silent) add({}, sample.at - usual_s);
+    add(sample, sample.at);
   }
   const { outlook } = state;
   const steps = Math.max(0, ...Object.values(outlook?.power_kw ?? {}).map((kw) => kw.length));
   for (let step = 0; step < steps && edges.at(-1) < now + span_s; step++) {
     const end = seconds(outlook.start) + (step + 1) * outlook.step_s;
-    if (end > now) slots.push({ step }), edges.push(end);
+    if (end > now) add({ step }, end);
   }
   const column = (recorded, present, planned) => slots.map((slot) => (slot.present ? present : (recorded?.[slot.index] ?? planned?.[slot.step])) ?? null);
   const end = Math.min(edges.at(-1), now + span_s);
@@ -57,7 +61,8 @@ function showTimeline(view) {
       values: column(past.power_kw[asset.name], asset.power_kw, plan.forecast[asset.name]).map((kw) => kw && Math.abs(kw)),
       low: column(null, null, plan.bands_kw[asset.name]?.low),
       high: column(null, null, plan.bands_kw[asset.name]?.high),
-    }));
+    }))
+    .toSorted((a, b) => (b.type === "load") - (a.type === "load"));
   show("Forecasts and their bands", { ...POWER_AXIS, height: 160 }, curveLayers(forecasts));
 
   const hertz = column(past.frequency_hz, state.frequency_hz);
