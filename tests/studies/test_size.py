@@ -1,0 +1,157 @@
+"""Sizing: cases worked by hand, the replay, and the command."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from ems.inputs import load_timeline
+from ems.studies.size import size
+from ems.studies.size.trial import try_out
+from grid.site import SiteFile, load_site
+from tests.studies.plants import LOAD, SUN, days, sized, write_site
+from tests.support import run_ems
+
+GENSETS = "diesel: {type: generator, count: {min: 1, max: 6}, max: 300 kW, cost: 0.2 /kWh, annuity: 10000%s}"
+STATED = LOAD.replace("type: load", "type: load, error: %s")
+
+
+def test_one_peak_in_a_year_buys_another_genset_rather_than_shed_a_kilowatt(tmp_path):
+    load = np.random.default_rng(0).uniform(100, 590, 8760)
+    load[5000] = 601
+    result = sized(tmp_path, GENSETS % "", load=load)
+    assert (result["assets"]["diesel"]["count"], result["falls_short"]) == (3, None)
+    assert result["annual_cost"] == approx(30_000 + 0.2 * load.sum())
+
+
+@pytest.mark.parametrize(("error", "mtbf", "count"), [("1 %", "", 2), ("8 %", "", 3), ("1 %", ", mtbf: 100 h", 3)])
+def test_a_target_covers_the_error_and_the_loss_of_a_machine(tmp_path, error, mtbf, count):
+    # 99.9 % is 3.09 deviations: 500 kW with 8 % needs 624 kW.
+    result = sized(tmp_path, GENSETS % mtbf, reserve="{target: 99.9 %}", load_entry=STATED % error, load=[500] * 4)
+    assert (result["assets"]["diesel"]["count"], result["falls_short"]) == (count, None)
+
+
+def test_a_seasonal_store_carries_the_summer_into_the_winter(tmp_path):
+    sun = np.tile([0, 1], 365) * (np.abs(np.arange(730) - 365) < 180)  # 180 sunny half days
+    result = sized(
+        tmp_path,
+        f"""
+        pv: {{type: pv, rated: {{min: 0 kW, max: 500 kW}}, annuity: 100 /kW, {SUN}}}
+        tank: {{type: storage, capacity: {{min: 0 kWh, max: 1 GWh}}, charge: 1 MW, discharge: 1 MW, charge_efficiency: 50 %, level: 100 %, annuity: 1 /kWh}}
+        """,  # noqa: E501
+        step_h=12,
+        load=[10] * 730,
+        sun=sun,
+    )
+    sunny = np.flatnonzero(sun)
+    assert result["assets"]["pv"]["rated_kw"] == approx(10 + 2 * 10 * (730 - len(sunny)) / len(sunny), rel=1e-4)
+    assert result["assets"]["tank"]["capacity_kwh"] == approx(120 * (729 - np.ptp(sunny)), rel=1e-4)
+
+
+def test_a_leaking_store_keeps_its_floor(tmp_path):
+    result = sized(
+        tmp_path,
+        f"""
+        pv: {{type: pv, rated: 1 MW, {SUN}}}
+        store: {{type: storage, capacity: {{min: 0 kWh, max: 1 MWh}}, charge: 1 MW, discharge: 1 MW, min_level: 50 %, self_discharge: 10 %/h, annuity: 1 /kWh}}
+        """,  # noqa: E501
+        load=[10] * 20,
+        sun=[1] * 19 + [0],
+    )
+    assert result["assets"]["store"]["capacity_kwh"] == approx(10 / (np.exp(-0.1) - 0.5), rel=1e-3)
+
+
+def test_a_battery_shaves_the_peak_that_a_demand_charge_is_paid_on(tmp_path):
+    result = sized(
+        tmp_path,
+        """
+        mains: {type: grid, import_limit: 1 MW, import_price: 0.1 /kWh, demand_charge: 10 /kW}
+        battery: {type: storage, capacity: {min: 0 kWh, max: 1 MWh}, charge: 1 MW, discharge: 1 MW, annuity: 50 /kWh}
+        """,
+        load=[100, 100, 100, 300],
+    )
+    assert result["assets"]["battery"]["capacity_kwh"] == approx(150, rel=1e-3)
+    assert result["annual_cost"] == approx(150 * 50 + 150 * 120 + 150 * 876, rel=1e-4)
+
+
+def test_where_nothing_is_enough_it_says_so(tmp_path):
+    result = sized(tmp_path, GENSETS % "", reserve="{up: 50 %}", load=[1500, 900])
+    assert (result["assets"]["diesel"]["count"], result["falls_short"]) == (6, "reserve")
+    assert "No design within the ranges holds all the reserve" in result["warnings"][0]
+
+
+def test_several_years_give_their_spread_and_a_design_for_all_of_them(tmp_path):
+    result = sized(tmp_path, GENSETS % "", step_h=24, load=[250] * 365 + [550] * 365)
+    years = result["years"]
+    assert [year["optimum"]["assets"]["diesel"]["count"] for year in years["each"]] == [1, 2]
+    assert years["optimum_sizes"]["diesel.count"] == approx({"mean": 1.5, "low": 1, "high": 2, "cv": 1 / 3})
+    assert result["assets"]["diesel"]["count"] == 2
+    assert [year["annual_cost"] for year in years["each"]] == approx([20_000 + 1752 * kw for kw in (250, 550)])
+    assert result["annual_cost"] == approx(years["annual_cost"]["mean"])
+    assert "Variation" in run_ems("size", tmp_path / "site.yaml", "--no-replay").out
+
+
+def test_a_gap_is_filled_from_the_same_time_on_other_days(tmp_path):
+    load = np.tile(np.where(np.arange(24) == 12, 500.0, 100.0), 3)
+    whole = sized(tmp_path, GENSETS % "", load=load)
+    load[30:40] = np.nan
+    assert sized(tmp_path, GENSETS % "", load=load)["annual_cost"] == approx(whole["annual_cost"])
+
+
+def test_a_design_that_sheds_during_repairs_gets_spares(tmp_path):
+    path = write_site(
+        tmp_path, GENSETS % ", mtbf: 40 h, mttr: 5 h", load_entry=STATED % "1 %", load=[500] * 200, reserve="{up: 5 %}"
+    )
+    sizing = size(SiteFile.read(path))
+    result, attempts = sizing.summary, sizing.summary["attempts"]
+    assert result["optimum"]["assets"]["diesel"]["count"] == 2 < result["assets"]["diesel"]["count"]
+    assert [attempt["replay"]["passed"] for attempt in attempts] == [False] * (len(attempts) - 1) + [True]
+    assert attempts[0]["replay"]["runs"] >= 3
+    assert result["annual_cost"] - result["optimum"]["annual_cost"] == approx(10_000 * (len(attempts) - 1))
+    assert sizing.file.site().assets["diesel"].count == result["assets"]["diesel"]["count"]
+
+
+def test_where_the_count_is_given_the_rating_grows(tmp_path):
+    gensets = (
+        "diesel: {type: generator, count: 4, max: {min: 50 kW, max: 1 MW}, mtbf: 60 h, mttr: 2 h, annuity: 50 /kW}"
+    )
+    path = write_site(tmp_path, gensets, load_entry=STATED % "0.1 %", load=[600] * 100, reserve="{up: 2 %}")
+    result = size(SiteFile.read(path)).summary
+    assert result["optimum"]["assets"]["diesel"]["max_kw"] == approx(612 / 4, rel=1e-3)
+    assert result["enlarged"] and result["replay"]["passed"]
+    assert 600 / 3 <= result["assets"]["diesel"]["max_kw"] < 330
+
+
+def test_one_unlucky_sample_is_outvoted_by_other_seeds(tmp_path):
+    genset = "diesel: {type: generator, max: 300 kW, cost: 0.2 /kWh, mtbf: 100 h, mttr: 5 h}"
+    site = load_site(write_site(tmp_path, genset, load_entry=STATED % "1 %", load=[200] * 60, reserve="{up: 5 %}"))
+    trials = (try_out(site, load_timeline(site), seed) for seed in range(60))
+    unlucky = next(trial for trial in trials if trial.runs > 1)
+    assert unlucky.passed and unlucky.runs >= 4
+
+
+def test_the_command_writes_a_site_that_loads_and_overwrites_nothing(tmp_path):
+    pv = f"pv: {{type: pv, rated: {{min: 0 kW, max: 2 MW}}, investment: 900 /kW, interest: 5 %, {SUN}}}  # the field"
+    path = write_site(tmp_path, f"diesel: {{type: generator, max: 1 MW, cost: 0.3 /kWh}}\n{pv}", **days(3))
+    before = path.read_text()
+    result = run_ems("size", path, "--json").json
+    written = tmp_path / "site.sized.yaml"
+    assert result["file"] == str(written) and path.read_text() == before and "# the field" in written.read_text()
+    assert load_site(written).assets["pv"].rated_kw == result["assets"]["pv"]["rated_kw"] > 0
+    assert result["replay"]["annual_cost"] == approx(result["annual_cost"], rel=0.1)
+    economics = result["economics"]
+    saved = economics["base"]["annual_cost"] - result["annual_cost"]
+    assert economics["net_present_value"] == approx(saved * (1 - 1.05**-20) / 0.05)
+
+    written.write_text("mine now")
+    run = run_ems("size", path, "--base", tmp_path / "site.yaml")
+    assert run.status == 2 and "this is a range" in run.err
+    run = run_ems("size", path)
+    assert "site.sized-2.yaml" in run.out and "Discounted payback" in run.out and written.read_text() == "mine now"
+    assert run_ems("size", path, "--out", path).status == 2
+    assert "nothing to size" in run_ems("size", tmp_path / "site.sized-2.yaml").err
+
+
+def test_pv_whose_series_is_in_kilowatts_cannot_be_sized(tmp_path):
+    pv = "pv: {type: pv, rated: {min: 0 kW, max: 2 MW}, series: {file: series.csv, column: sun, unit: kW}}"
+    run = run_ems("size", write_site(tmp_path, pv, **days(1)))
+    assert run.status == 2 and "site.yaml:8: assets.pv.rated" in run.err and "unit: pu" in run.err
