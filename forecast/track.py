@@ -156,7 +156,9 @@ class Track:
         if self._still_steps > STANDSTILL_STEPS:
             return math.nan
         error = (value_kw - float(made.values_kw[0])) / float(made.outline.scale_kw[0])
-        self._spread.learn(int(made.hours[0]), float(made.levels[0]), error)
+        # The sun beyond its reference means that the reference was too dark, which must not mark this hour for months.
+        lasting = min(error, 1.0) if self._solar else error
+        self._spread.learn(int(made.hours[0]), float(made.levels[0]), lasting)
         # Twilight's many exact hits would thin out the tails of daylight.
         return math.nan if self._solar and not value_kw and not error else error
 

@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from grid.arrays import Floats
 from grid.forecasts import Forecast
@@ -27,7 +28,7 @@ NEGLIGIBLE = 0.002
 AIMS = (0.97, 0.9, 0.7, 0.5, 0.3)  # for each further solve
 
 NEW_ROUTES = 12  # in one round; each adds a copy of the network to the model
-MAX_DEVIATIONS = 12.0
+MAX_DEVIATIONS = 6.0
 _CHANCES = np.geomspace(0.5, 1e-10, 70)
 
 
@@ -62,8 +63,7 @@ class ReserveBuyer:
         for direction in DIRECTIONS:
             by_period_kw = self._needed_kw(direction, now)[:, None]
             if len(self._periods) > 1:
-                later_kw = self._scaled(direction, self._needed_kw(direction, later))
-                by_period_kw = np.hstack([by_period_kw, later_kw])
+                by_period_kw = np.hstack([by_period_kw, self._later_kw(direction, later)])
             margins_kw |= {Event(lost, direction): row for lost, row in zip(events, by_period_kw, strict=True)}
         if len(self._site.electric_buses) == 1:
             return Cover(margins_kw)
@@ -88,17 +88,25 @@ class ReserveBuyer:
         left = self._allowed - chances[uncovered].sum()
         return np.where(uncovered, chances, left / min(np.count_nonzero(~uncovered), 3))
 
-    def _scaled(self, direction: Direction, margins_kw: Floats) -> Floats:
-        """Carry margins over to the later periods, in proportion to the error that each will have."""
-        variance, common_kw = np.zeros((2, self._site.horizon_steps))
-        for name, std_kw in self._errors_kw(direction).items():
-            if name in self._forecast.errors.normal_kw:
-                common_kw += std_kw
+    def _later_kw(self, direction: Direction, chances: Floats) -> Floats:
+        """Events by later periods: as many standard deviations of that period's errors as the first step needs."""
+        errors_kw, common = self._errors_kw(direction), self._forecast.errors.normal_kw
+        now_kw = math.hypot(
+            sum(kw[0] for name, kw in errors_kw.items() if name in common),
+            *(kw[0] for name, kw in errors_kw.items() if name not in common),
+        )
+        margins_kw = self._needed_kw(direction, chances)
+        deviations = np.maximum(margins_kw / max(now_kw, 1e-9), -ndtri(chances.clip(max=0.5))).clip(max=MAX_DEVIATIONS)
+        squares, common_kw = np.zeros((2, len(chances), len(self._periods)))
+        for name, std_kw in errors_kw.items():
+            error_kw = np.outer(deviations, self._periods.mean(std_kw))
+            if isinstance(self._site.assets[name], Load) == (direction == "down"):  # no series falls below zero
+                error_kw = np.minimum(error_kw, self._periods.mean(self._forecast.values[name]))
+            if name in common:
+                common_kw += error_kw
             else:
-                variance += std_kw**2
-        std_kw = np.sqrt(variance + common_kw**2)
-        deviations = (margins_kw.clip(min=0) / max(std_kw[0], 1e-9)).clip(max=MAX_DEVIATIONS)
-        return np.where(margins_kw[:, None] < 0, -np.inf, np.outer(deviations, self._periods.mean(std_kw)[1:]))
+                squares += error_kw**2
+        return np.where(margins_kw[:, None] < 0, -np.inf, np.sqrt(squares + common_kw**2)[:, 1:])
 
     def _errors_kw(self, direction: Direction) -> dict[str, Floats]:
         """The standard deviations of the series whose errors call for reserve in this direction."""

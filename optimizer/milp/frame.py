@@ -18,6 +18,8 @@ from optimizer.milp.periods import Periods
 Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, ...] = ("up", "down")
 
+STRICT_PERIODS = 2  # either-or rules multiply the search, and matter only for what is about to be dispatched
+
 
 class Event(NamedTuple):
     """The loss of some lines or of one machine of some assets (or of nothing), with an error in one direction."""
@@ -69,8 +71,11 @@ class Frame:
         self.program = Program()
         self.require = self.program.require
         self.size = len(periods)
+        self.strict = min(periods.near, STRICT_PERIODS)
         self.scale_kw = statistics.median([a.rating_kw for a in site.assets.values() if a.rating_kw] or [1.0])
         self.cost_unit = layout.price * self.scale_kw * site.step_h
+        far = (np.arange(self.size) >= periods.near) * periods.start_s / periods.end_s[-1]
+        self._weighted_hours = periods.hours * (1 - prices.DISCOUNT * far)
         self.reserve_slack: list[int] = []
         self.last_resort: list[int] = []
 
@@ -85,11 +90,15 @@ class Frame:
         """A count, which is whole in the near periods."""
         return self.program.variable(self.size, low, high, whole=self.periods.near)
 
+    def exclude(self, one: Linear, other: Linear) -> None:
+        """Let only one of two sums of bounded variables be above zero, in the `strict` periods."""
+        self.program.exclude(one, other, self.strict)
+
     def pay(self, cost: Linear) -> None:
         self.program.minimise(cost / self.cost_unit)
 
     def pay_per_hour(self, cost_per_h: Linear) -> None:
-        self.pay(cost_per_h * self.periods.hours[: len(cost_per_h)])
+        self.pay(cost_per_h * self._weighted_hours[: len(cost_per_h)])
 
     def penalise(self, power_kw: Linear, weight: float | Floats) -> None:
         """Charge `weight` times the dearest price for each kWh."""

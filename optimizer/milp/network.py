@@ -62,5 +62,5 @@ def _back_fuel(frame: Frame, models: Models, bus: str, lacking_kw: Linear) -> No
     """What the bus's stores and connections can give covers what the machines on it may call for."""
     calls_kw = [m.fuel_call_kw for m in models.values() if m.asset.other_buses.get("input") == bus]
     suppliers = [m for m in models.values() if m.asset.bus == bus and isinstance(m.asset, Storage | Connection)]
-    if suppliers and any(call_kw is not ZERO for call_kw in calls_kw):
+    if any(call_kw is not ZERO for call_kw in calls_kw):
         frame.require(total(calls_kw) <= total(m.power_kw + m.up_kw for m in suppliers) + lacking_kw)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from grid.arrays import Floats
 from grid.site import Connection, Converter, Site, signal_key
+from grid.site.model import ELECTRICITY
 
 # Prices of shortfalls, in multiples of the site's dearest energy. The first step gives up reserve only if it must, and
 # sheds load only if that is not enough; these weigh the ways of falling short against each other.
@@ -15,6 +16,10 @@ ENERGY_SHORT = 100.0
 SURPLUS = 300.0
 SHED = 1000.0
 TIE_BREAK = 2e-6
+
+# Costs at the far end of the horizon count this much less, so that fuel is burnt when it is needed and not on the
+# strength of a forecast.
+DISCOUNT = 0.02
 
 # Energy left in store is worth a little less than the fuel that it will save, so that a store takes a surplus, gives
 # before fuel is burnt, and is not filled from fuel for its own sake.
@@ -71,6 +76,7 @@ class Prices:
         for source, product, efficiency, cost in conversions:
             if carrier[source] in bought:
                 offer(product, prices[carrier[source]] / efficiency + cost)
+        prices.setdefault(ELECTRICITY, 0.1 * self.dearest(values))  # where nothing is bought, a nominal price
         for source, product, efficiency, cost in conversions:
             if carrier[source] not in bought and carrier[product] in prices:
                 offer(source, (prices[carrier[product]] - cost) * efficiency)

@@ -29,6 +29,9 @@ class Reserve:
             self._hold_margins()
         elif frame.needs_reserve(frame.site.electric_buses[0]):
             self._hold_shares()
+        for name, model in self._models.items():
+            if model.follows_by_itself:
+                self.allocated_kw["up"][name], self.allocated_kw["down"][name] = model.up_kw[:1], model.down_kw[:1]
 
     def _headroom_kw(self, direction: Direction) -> dict[str, Linear]:
         headroom = {name: model.up_kw if direction == "up" else model.down_kw for name, model in self._models.items()}
@@ -97,6 +100,10 @@ class Reserve:
                 own_kw = frame.reserve_shortfall(0.5 / len(lost_kw), size=1) * is_first if lost else ZERO
                 margin_kw = self._margins_kw[Event(lost, direction)] = frame.parameter()
                 frame.require(all_kw - loss_kw + short_kw + own_kw >= margin_kw)
+            if direction == "up" and frame.size > 1 and any(model.level_kwh for model in self._models.values()):
+                # Errors last. If the stopped machines could not make up for one, the stores must keep the energy.
+                lasting_kw = total(m.up_kw if m.lasting_kw is None else m.lasting_kw for m in self._models.values())
+                frame.require((lasting_kw + short_kw - self._margins_kw[Event((), "up")])[1:] >= 0.0)
         for event in frame.layout.routed:
             errors_kw = self._errors_kw[event] = {bus: frame.parameter(1) for bus in frame.site.electric_buses}
             self._route(event.lost, errors_kw, None)

@@ -24,7 +24,9 @@ def battery(more="", name="battery"):
 
 
 def test_a_level_below_its_minimum_goes_no_further_out_and_recovers():
-    decision = decide(site(GENSET, battery("min_level: 15 %"), hours=2), town="20 kW", battery="14 %")
+    decision = decide(
+        site(GENSET, battery("min_level: 15 %, discharge_efficiency: 90 %"), hours=2), town="20 kW", battery="14 %"
+    )
     assert decision.plan.outlook.level_kwh["battery"] == approx([15, 15])
     assert "14.0 %" in next(a.message for a in decision.alarms if a.code == "level_outside_limits")
 

@@ -19,12 +19,15 @@ class AssetModel(ABC, Generic[A]):
     switched = False
     """Whether the plan chooses how many machines run."""
     takes_power = False
+    follows_by_itself = False
+    """Whether all its headroom answers an imbalance, whatever share of the reserve it is given."""
 
     def __init__(self, frame: Frame, name: str, asset: A) -> None:
         self.frame, self.name, self.asset = frame, name, asset
         self.gives_reserve = frame.needs_reserve(asset.bus) and name not in frame.layout.without_reserve
         self.power_kw = ZERO  # into the asset's bus
         self.up_kw = self.down_kw = ZERO  # the headroom that could serve as reserve
+        self.lasting_kw: Linear | None = None  # what it could add for hours, where that is not `up_kw`
         self.flows_kw: dict[str, Linear] = {}  # into its other buses
         self.running = self.starting = ZERO
         self.withheld_kw = ZERO

@@ -22,8 +22,8 @@ class Commitment:
         self._frame, self._machine = frame, machine
         self._delay = machine.delay_steps(frame.periods.step_s)
         self._rest_s = machine.min_down_s + self._delay * frame.periods.step_s
-        self._least, self._most = frame.parameter(), frame.parameter()
-        self.running = frame.machines(self._least, self._most)
+        self._least, self.most = frame.parameter(), frame.parameter()
+        self.running = frame.machines(self._least, self.most)
         self.starting = ZERO
         timers = machine.min_up_s or self._rest_s or machine.ramp_kw_per_s or machine.max_starts_per_day
         self._counts_starts = bool(machine.start_cost or timers)
@@ -44,7 +44,7 @@ class Commitment:
             self._must_run = frame.parameter()
             frame.require(starts.combined(_within(since_s, machine.min_up_s)) + self._must_run <= self.running)
         if self._rest_s > periods.step_s:
-            frame.require(stops.combined(_within(since_s, self._rest_s)) + self.running <= self._most)
+            frame.require(stops.combined(_within(since_s, self._rest_s)) + self.running <= self.most)
         if machine.max_starts_per_day:
             frame.require(starts.combined(_within(since_s, math.inf)) <= self._starts_left)
         if self._delay:
@@ -72,7 +72,7 @@ class Commitment:
         forced = min(now.forced_on, now.available)
         if not self._counts_starts:
             self._least.set(forced)
-            self._most.set(now.available)
+            self.most.set(now.available)
             return
         machine, start_s = self._machine, self._frame.periods.start_s
         before = min(now.running, now.available)
@@ -88,7 +88,7 @@ class Commitment:
             may_start[: self._delay], start_cost[: self._delay] = warm[: self._delay], 0.0
             least[: self._delay] = least[: self._delay].clip(max=before)
         self._least.set(least)
-        self._most.set(most)
+        self.most.set(most)
         self._before.set(before)
         self._may_start.set(may_start)
         self._start_cost.set(start_cost)

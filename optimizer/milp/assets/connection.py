@@ -8,7 +8,7 @@ from optimizer.milp.frame import Inputs
 
 
 class ConnectionModel(AssetModel[Connection]):
-    takes_power = True
+    takes_power = follows_by_itself = True
 
     def build(self) -> None:
         """P = import - export, never both; the peak of the month is at least every import."""
@@ -16,9 +16,9 @@ class ConnectionModel(AssetModel[Connection]):
         self._import_max_kw, self._export_max_kw, self._peak_kw = (frame.parameter(1) for _ in range(3))
         self._import_price, self._export_price = frame.parameter(), frame.parameter()
         import_kw, export_kw = frame.variable(high=self._import_max_kw), frame.variable(high=self._export_max_kw)
-        frame.program.exclude(import_kw, export_kw, frame.periods.near)
+        frame.exclude(import_kw, export_kw)
         self.power_kw = import_kw - export_kw
-        if self.gives_reserve:
+        if self.name not in frame.layout.without_reserve:
             self.up_kw, self.down_kw = self._import_max_kw - self.power_kw, self._export_max_kw + self.power_kw
         frame.pay_per_hour(import_kw * self._import_price - export_kw * self._export_price)
         frame.penalise(2 * import_kw - export_kw, prices.TIE_BREAK)  # at equal prices, neither curtail nor trade
@@ -34,7 +34,7 @@ class ConnectionModel(AssetModel[Connection]):
         import_price = inputs.values[signal_key(self.name, "import_price")]
         export_price = inputs.values[signal_key(self.name, "export_price")].copy()
         # Far periods could import and export at once, and would if that paid.
-        far = slice(self.frame.periods.near, None)
+        far = slice(self.frame.strict, None)
         export_price[far] = export_price[far].clip(max=import_price[far])
         self._import_price.set(import_price)
         self._export_price.set(export_price)

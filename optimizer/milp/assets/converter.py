@@ -43,6 +43,7 @@ class ConverterModel(AssetModel[Converter]):
         frame, machine = self.frame, self.asset
         if self.gives_reserve and machine.holds_reserve and frame.site.is_electric(machine.bus):
             self.up_kw, self.down_kw = machine.max_kw * self.running - self._duty_kw, self._above_min_kw
+            self.lasting_kw = machine.max_kw * self._commitment.most - self._duty_kw
             span_kw = (machine.max_kw - machine.min_kw) * self.running
             self.spread_spans_kw = (span_kw, span_kw)
             if machine.input:
@@ -85,7 +86,7 @@ class ConverterModel(AssetModel[Converter]):
         return within, [machine.far_side_kw(load_kw) for load_kw in within]
 
     def _far_side_kw(self) -> Linear:
-        """Fuel or product along the curve. In the near periods a segment is used only once the one below is full."""
+        """Fuel or product along the curve. In the first periods a segment is used only once the one below is full."""
         frame = self.frame
         loads_kw, far_kw = self._curve
         widths_kw = np.diff(loads_kw)
@@ -96,7 +97,7 @@ class ConverterModel(AssetModel[Converter]):
             for segment_kw, room_kw, width_kw in zip(segments_kw, rooms_kw, widths_kw, strict=True):
                 frame.require((segment_kw + room_kw).equals(width_kw * self.running))
             for room_kw, next_kw in zip(rooms_kw, segments_kw[1:], strict=False):
-                frame.program.exclude(room_kw, next_kw, frame.periods.near)
+                frame.exclude(room_kw, next_kw)
         slopes = np.diff(far_kw) / widths_kw
         side_kw = total([far_kw[0] * self.running, *(s * slope for s, slope in zip(segments_kw, slopes, strict=True))])
         return side_kw if self._cop is None else side_kw * self._cop
