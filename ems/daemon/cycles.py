@@ -93,13 +93,12 @@ class Cycles:
         if not (await asyncio.wait([answering], timeout=self._patience_s))[0]:
             self._fail_safe(f"no answer within {self._patience_s:g} s")
         answer = await answering
+        reasons = request.reasons if self.steps else ["the daemon started"]
         self.steps += NEW_STEP in request.reasons
         daemon.journal.learned(at, answer.steps, answer.timers)
         daemon.alarms.state("inputs", answer.alarms, daemon.clock.now())
         if answer.cycle:
-            await self._follow(
-                Decided(answer.cycle, at, asked_s, request.reasons, answer.why, time.perf_counter() - began_s)
-            )
+            await self._follow(Decided(answer.cycle, at, asked_s, reasons, answer.why, time.perf_counter() - began_s))
         elif request.reasons:
             self._fail_safe(answer.error or "")
         if not daemon.tasks.busy("refit") and (

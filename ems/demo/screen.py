@@ -109,7 +109,7 @@ class Screen:
         if self._decisions % ROWS_PER_HEADING == 0:
             self._say(f"\n{HEADING}", "bold")
         self._new_alarms()
-        if NEW_STEP not in decided.reasons:
+        if self._decisions and NEW_STEP not in decided.reasons:
             self._event(f"Deciding anew, because {' and '.join(decided.reasons)}.", "cyan")
         met = decision.stability.value >= (decision.target or 0.0)
         self._decisions, self._on_target = self._decisions + 1, self._on_target + met

@@ -140,7 +140,7 @@ async def test_a_jump_of_the_clock_leaves_timers_alone_and_brings_a_new_plan(tmp
         assert rig.running("cheap") == [False]
         await rig.run(1200, poll_s=30)
         assert rig.running("cheap") == [True]
-    assert [d.at_s for d in rig.decided if NEW_STEP in d.reasons] == [0, 900, 1800, 2700, 3600, 4500]
+    assert [d.at_s for d in rig.decided if NEW_STEP in d.reasons] == [900, 1800, 2700, 3600, 4500]
 
 
 async def test_a_restart_keeps_the_rest_of_a_stopped_genset(tmp_path):
