@@ -137,8 +137,9 @@ class Daemon:
             if last:
                 return
             now_s = self.clock.monotonic_s()
-            due_s = max(due_s + self.site.daemon.poll_s, now_s)
-            await self.clock.sleep(min(due_s, self.schedule.due_s if self.schedule.due_s > now_s else due_s) - now_s)
+            wake_s = max(due_s + self.site.daemon.poll_s, now_s)
+            due_s = min(wake_s, self.schedule.due_s) if self.schedule.due_s > now_s else wake_s
+            await self.clock.sleep(due_s - now_s)
 
     async def tick(self) -> None:
         """One turn of the fast loop. It starts a decision where one is due, but does not wait for it."""

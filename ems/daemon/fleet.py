@@ -70,7 +70,7 @@ class Fleet:
             self.needed.update(keys[: setpoint.running])
             self.chosen.update(keys[: setpoint.running + setpoint.starting])
         for key, machine in self:
-            machine.wanted = key in self.chosen
+            machine.wanted, machine.withdrawn = key in self.chosen, instructions.withdraws(key)
 
     def alarms(self, now_s: float) -> Iterator[Alarm]:
         for key, machine in self:

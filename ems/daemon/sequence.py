@@ -50,6 +50,8 @@ class Machine:
         self.settings = asset.sequence or Sequence.model_validate({})
         self.phase = Phase.UNKNOWN
         self.wanted = False
+        self.withdrawn = False
+        """By the operator, who may be about to work on it."""
         self.silent = True
         self.failures = 0
         self.cause = ""
@@ -114,7 +116,7 @@ class Machine:
                 self._enter(Phase.STARTING, now_s)
             elif self.phase in (Phase.UNLOADING, Phase.COOLING):
                 self._enter(Phase.LOADING, now_s)
-        elif self.phase is Phase.STARTING:
+        elif self.phase is Phase.STARTING and (self.withdrawn or not self.silent):  # a silent one may carry load by now
             self._enter(Phase.STOPPING, now_s)
         elif self.phase is Phase.WARMING and may_unload:
             self._enter(Phase.COOLING, now_s)
@@ -143,6 +145,10 @@ class Machine:
         match self.phase:
             case Phase.STARTING if self._running:
                 self._enter(Phase.WARMING if settings.warm_up_s else Phase.LOADING, now_s)
+            case Phase.STARTING if self.silent:  # the command may not have reached it yet
+                self._entered_s = now_s
+            case Phase.LOADING if self.silent and waited_s > settings.transfer_s + settings.timeout_s:
+                self._enter(Phase.LOADED, now_s)  # a lost link is no reason to stop it
             case Phase.STARTING if waited_s > self.asset.start_delay_s + settings.timeout_s:
                 self._fail("did not start", now_s)
             case Phase.WARMING if waited_s >= settings.warm_up_s:

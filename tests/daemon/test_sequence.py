@@ -77,6 +77,13 @@ def test_a_cooling_machine_takes_load_again_and_a_silent_one_is_taken_to_run_on(
     assert machine.available
 
 
+def test_a_start_is_not_taken_back_for_a_lost_link_unless_the_operator_says_so():
+    machine = play((0, Signs(False), True, Phase.STARTING), (900, Signs(None), False, Phase.STARTING))
+    machine.withdrawn = True
+    machine.steer(901, may_unload=False)
+    assert machine.phase is Phase.STOPPING
+
+
 def chosen(machines, running, instructions=None):
     """Each machine is given as its phase, its hours and the time since it switched."""
     fleet = Fleet(SITE)
