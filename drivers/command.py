@@ -8,6 +8,7 @@ from grid.units import DAY_S
 
 TRIES = 3
 STUCK_RETRY_S = 60.0
+LEAST_TOLERANCE = 1e-3  # a watt: devices round what they echo, which near zero no relative tolerance covers
 
 
 class Command:
@@ -72,4 +73,4 @@ class Command:
         return len(self._writes_s) == self._spec.daily_writes and now_s - self._writes_s[0] < DAY_S
 
     def _same(self, one: float, other: float) -> bool:
-        return math.isclose(one, other, rel_tol=1e-6, abs_tol=self._tolerance + 1e-9)
+        return math.isclose(one, other, rel_tol=1e-6, abs_tol=self._tolerance + LEAST_TOLERANCE)
