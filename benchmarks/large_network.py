@@ -1,7 +1,7 @@
 """A checked decision for the 73 buses and 158 units of RTS-GMLC (DOE/NREL/ALLIANCE), to a target of 99.9 %.
 
-Each thermal unit has its mean cost at full load. Hydro and solar heat follow their day-ahead series like wind, the three
-condensers have no active power, and the 100 MW DC link is left out.
+Each thermal unit has its mean cost at full load. Hydro and solar heat follow their day-ahead series like wind, the
+three condensers have no active power, and the 100 MW DC link is left out.
 """
 
 from typing import Any

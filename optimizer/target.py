@@ -59,7 +59,7 @@ class ReserveBuyer:
         chances = np.array([1.0, *losses.values()])
         now = self._allowed * (1.0 if self._state.from_rest else ONE_EVENT) / chances
         later = self._later_allowances(chances) / chances
-        margins_kw = {}
+        margins_kw: dict[Event, Floats] = {}
         for direction in DIRECTIONS:
             by_period_kw = self._needed_kw(direction, now)[:, None]
             if len(self._periods) > 1:
@@ -153,12 +153,13 @@ class ReserveBuyer:
 
         def risk_after(extra_kw: Floats) -> Floats:
             after_kw = margin_kw + extra_kw[:, None]
-            return np.minimum(risk, chance * np.where(is_up, *(self._exceeded(d, after_kw) for d in DIRECTIONS)))
+            exceeded = np.where(is_up, self._exceeded("up", after_kw), self._exceeded("down", after_kw))
+            return np.asarray(np.minimum(risk, chance * exceeded))
 
         low_kw, high_kw = 0.0, max(useful_kw.max(), 0.0) * (1 + 1e-9)
         for _ in range(3):
             extras_kw = np.linspace(low_kw, high_kw, 17)
-            too_little = min(np.count_nonzero(risk_after(extras_kw[1:]).sum(axis=1) > aim), 15)
+            too_little = min(int((risk_after(extras_kw[1:]).sum(axis=1) > aim).sum()), 15)
             low_kw, high_kw = extras_kw[too_little : too_little + 2]
         helped = risk - risk_after(np.array([high_kw]))[0] > least / 2
         rises_kw: dict[Event, float] = {}

@@ -67,15 +67,16 @@ class Linear:
         return Relation(self - other, equal=False)
 
     def __ge__(self, other: "Operand") -> "Relation":
-        return Relation(other - self, equal=False)
+        return Relation(-self + other, equal=False)
 
     def equals(self, other: "Operand") -> "Relation":
         return Relation(self - other, equal=True)
 
     def previous(self, first: "Operand") -> "Linear":
         """The value one period earlier, with `first` before the first period."""
-        is_first = np.arange(len(self)) == 0
-        return self[np.maximum(np.arange(len(self)) - 1, 0)] * (1.0 - is_first) + Linear.of(first) * (1.0 * is_first)
+        periods = np.arange(len(self))
+        later: Floats = np.minimum(periods, 1.0)
+        return self[np.maximum(periods - 1, 0)] * later + Linear.of(first) * (1 - later)
 
     def combined(self, weights: Floats) -> "Linear":
         """The matrix product `weights @ self`: entry i is the sum over periods j of weights[i, j] * self[j]."""

@@ -24,7 +24,6 @@ class Simplex:
         self._objective = solver.Objective()
         self._variables = [solver.NumVar(0, 0, "") for _ in matrix.low]
         self._constraints = [solver.Constraint(0, 0, "") for _ in matrix.row_high]
-        self._response = linear_solver_pb2.MPSolutionResponse()
         self._entries, self._row_high = np.zeros_like(matrix.entries), np.full_like(matrix.row_high, np.nan)
         self._low, self._high, self._cost = (np.zeros_like(matrix.low) for _ in range(3))
 
@@ -55,8 +54,9 @@ class Simplex:
         return float(self._objective.Value())
 
     def values(self) -> Floats:
-        self._solver.FillSolutionResponseProto(self._response)
-        return np.fromiter(self._response.variable_value, float, len(self._variables))
+        response = linear_solver_pb2.MPSolutionResponse()  # a message that is filled again never frees its memory
+        self._solver.FillSolutionResponseProto(response)
+        return np.fromiter(response.variable_value, float, len(self._variables))
 
 
 def _at(indices: np.ndarray, *arrays: np.ndarray | None) -> zip:  # type: ignore[type-arg]

@@ -53,7 +53,7 @@ class Planner:
         model.load(Inputs(state, values, self._prices.worth(forecast.values)), cover)
         frame = model.frame
         matrix = frame.program.matrix()
-        load_kwh = max(sum(values[name] @ self.periods.hours for name in self._loads), 1e-3 * frame.scale_kw)
+        load_kwh = max(sum(float(values[name] @ self.periods.hours) for name in self._loads), 1e-3 * frame.scale_kw)
         exact = self.periods.near == len(self.periods) and len(matrix.integers) <= MANY_INTEGERS
         share, when_hard = EXACT_GAP if exact else LOOK_AHEAD_GAP
         gap = Gap(share * load_kwh * frame.layout.price / frame.cost_unit, when_hard)

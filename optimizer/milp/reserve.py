@@ -95,7 +95,7 @@ class Reserve:
             short_kw = frame.reserve_shortfall()
             self.short_kw[direction] = short_kw[:1]
             is_first = 1.0 * (np.arange(frame.size) == 0)
-            for lost, loss_kw in {(): ZERO, **lost_kw}.items():
+            for lost, loss_kw in [((), ZERO), *lost_kw.items()]:
                 # In the first step each loss has its own shortfall: one that cannot be covered excuses no other.
                 own_kw = frame.reserve_shortfall(0.5 / len(lost_kw), size=1) * is_first if lost else ZERO
                 margin_kw = self._margins_kw[Event(lost, direction)] = frame.parameter()

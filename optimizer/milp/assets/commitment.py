@@ -49,7 +49,7 @@ class Commitment:
             frame.require(starts.combined(_within(since_s, math.inf)) <= self._starts_left)
         if self._delay:
             ahead = np.arange(frame.size)[None]
-            self.starting = starts.combined(((ahead >= 1) & (ahead <= self._delay)) * 1.0)
+            self.starting = starts.combined(((ahead >= 1) & (ahead <= self._delay)).astype(float))
             frame.pay(starts * (1e-4 * frame.cost_unit))  # so that s counts true starts, also where they are free
 
     def limit_ramp(self, duty_kw: Linear) -> None:
@@ -117,7 +117,7 @@ class Commitment:
 
 
 def _within(since_s: Floats, duration_s: float) -> Floats:
-    return ((since_s >= 0) & (since_s < duration_s)) * 1.0
+    return ((since_s >= 0) & (since_s < duration_s)).astype(float)
 
 
 def _pending(elapsed_s: tuple[float, ...], least_s: float, start_s: Floats) -> Floats:

@@ -56,7 +56,7 @@ class FlexibleModel(AssetModel[Flexible]):
         """The share of each period that lies between two times."""
         periods = self.frame.periods
         within_s = (periods.end_s.clip(max=until_s) - periods.start_s.clip(min=from_s)).clip(min=0)
-        return within_s / (periods.end_s - periods.start_s)
+        return np.asarray(within_s / (periods.end_s - periods.start_s))
 
     def load(self, now: AssetState, inputs: Inputs) -> None:
         periods, time = self.frame.periods, inputs.state.time
