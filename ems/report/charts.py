@@ -63,6 +63,8 @@ def _flows(replay: Replay) -> Iterator[tuple[dict[str, str], Floats]]:
     """All power into the buses of each carrier, and what was wanted or offered in vain."""
     steps, assets = replay.steps, replay.summary["assets"]
     for name, asset in assets.items():
+        if not asset["count"]:
+            continue
         about = {"name": name, "type": asset["type"], "carrier": asset["carrier"]}
         shed_kw = steps[f"{name}.unserved_kw"] if asset["type"] == "load" else 0.0
         yield about, steps[f"{name}.power_kw"] - shed_kw

@@ -3,13 +3,15 @@
 const MEANS_OVER_S = [15 * 60, HOUR_S, 3 * HOUR_S, DAY_S, 7 * DAY_S];
 const LOSSES = {
   unserved: { look: plainLook("--critical", 1) },
-  curtailed: { look: plainLook("--muted", 3), faint: true },
+  curtailed: { look: plainLook("#b4bcbf", 3) },
 };
 
 /** Undo `_packed` of charts.py. */
 async function unpacked({ unit, bytes }) {
   const deflated = new Blob([Uint8Array.from(atob(bytes), (character) => character.charCodeAt(0))]);
-  const steps = new Int16Array(await new Response(deflated.stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer());
+  const steps = new Int16Array(
+    await new Response(deflated.stream().pipeThrough(new DecompressionStream("deflate"))).arrayBuffer(),
+  );
   for (let i = 1; i < steps.length; i++) steps[i] += steps[i - 1];
   return Float64Array.from(steps, (multiple) => multiple * unit);
 }
@@ -41,8 +43,14 @@ function carrierLayers(replay, carrier, measure) {
       return { ...flow, up, down, values: added([up, down]) };
     });
   const layers = balanceLayers(entries.filter((entry) => !LOSSES[entry.type]));
-  const losses = entries.filter((entry) => LOSSES[entry.type]).map((entry) => ({ ...entry, ...LOSSES[entry.type], kind: "area" }));
-  return [...layers.filter((layer) => layer.kind === "area"), ...losses, ...layers.filter((layer) => layer.kind !== "area")];
+  const losses = entries
+    .filter((entry) => LOSSES[entry.type])
+    .map((entry) => ({ ...entry, ...LOSSES[entry.type], kind: "area" }));
+  return [
+    ...layers.filter((layer) => layer.kind === "area"),
+    ...losses,
+    ...layers.filter((layer) => layer.kind !== "area"),
+  ];
 }
 
 class Report {
@@ -72,15 +80,31 @@ class Report {
     };
     for (const carrier of new Set(replay.flows.map((flow) => flow.carrier))) {
       const height = panels.length ? 170 : 280;
-      const split = ({ means }) => (flow) => ({ up: means(flow.kw, (kw) => Math.max(kw, 0)), down: means(flow.kw, (kw) => Math.min(kw, 0)) });
-      add("dispatch", { title: capital(carrier), ...POWER_AXIS, height, onZoom }, zoomed((parts) => carrierLayers(replay, carrier, split(parts))));
+      const split =
+        ({ means }) =>
+        (flow) => ({ up: means(flow.kw, (kw) => Math.max(kw, 0)), down: means(flow.kw, (kw) => Math.min(kw, 0)) });
+      add(
+        "dispatch",
+        { title: capital(carrier), ...POWER_AXIS, height, onZoom },
+        zoomed((parts) => carrierLayers(replay, carrier, split(parts))),
+      );
       const title = `${capital(carrier)} per ${replay.bars.unit}`;
-      add("energy", { title, ...ENERGY_AXIS, height: height * 0.8 }, () => ({ ...replay.bars, layers: carrierLayers(replay, carrier, (flow) => flow) }));
+      add("energy", { title, ...ENERGY_AXIS, height: height * 0.8 }, () => ({
+        ...replay.bars,
+        layers: carrierLayers(replay, carrier, (flow) => flow),
+      }));
     }
-    const levels = ({ means }) => curveLayers(replay.levels.map((store) => ({ ...store, values: means(store.shares) })));
+    const levels = ({ means }) =>
+      curveLayers(replay.levels.map((store) => ({ ...store, values: means(store.shares) })));
     if (replay.levels.length) add("dispatch", { title: "Store levels", ...LEVEL_AXIS, onZoom }, zoomed(levels));
-    add("dispatch", { title: "Promised stability", ...NINES_AXIS, onZoom }, zoomed((parts) => stabilityLayers(replay, parts)));
-    add("promise", { title: "Unstable steps so far", write: (steps) => format.number(steps, 3), height: 170 }, () => promiseContent(replay));
+    add(
+      "dispatch",
+      { title: "Promised stability", ...NINES_AXIS, onZoom },
+      zoomed((parts) => stabilityLayers(replay, parts)),
+    );
+    add("promise", { title: "Unstable steps so far", write: (steps) => format.number(steps, 3), height: 170 }, () =>
+      promiseContent(replay),
+    );
     replay.scaleNote = byId(`dispatch-${place}`).appendChild(el("p", { class: "note" }));
     replay.room = room;
     return panels;
@@ -95,7 +119,11 @@ class Report {
     });
     for (const replay of this.replays) {
       const each_s = intervals(replay, this.view, replay.room()).size * replay.step_s;
-      const hint = el("span", { class: "screen-only" }, " Drag across a chart to zoom in, and double-click to see all.");
+      const hint = el(
+        "span",
+        { class: "screen-only" },
+        " Drag across a chart to zoom in, and double-click to see all.",
+      );
       patch(replay.scaleNote, `Means over ${format.duration(each_s)}, and the lowest stability in that time.`, hint);
     }
   }
@@ -132,7 +160,10 @@ function stabilityLayers({ nines, target }, { lowest }) {
   const values = lowest(nines);
   const promised = { name: "Promised", kind: "line", look: plainLook("--accent"), values };
   if (!target) return [promised];
-  return [promised, { name: "Target", kind: "line", look: plainLook("--muted", 4), values: values.map(() => -Math.log10(1 - target)) }];
+  return [
+    promised,
+    { name: "Target", kind: "line", look: plainLook("--muted", 4), values: values.map(() => -Math.log10(1 - target)) },
+  ];
 }
 
 function promiseContent(replay) {

@@ -83,7 +83,7 @@ def stability(replay: Replay, place: int) -> Parts:
         verdict = tag("strong", "The outcome agrees with the promise.", class_="safe")
     account = (
         f" The stability check expected {_expected(kept.expected)} of {counted(summary['steps'], 'step')} to be "
-        f"unstable, so chance allows {allowed}. The simulator found {kept.realised:,}."
+        f"unstable ({allowed}, allowing for chance). The simulator found {kept.realised:,}."
     )
     remarks = []
     if target := summary["target"]:
@@ -92,6 +92,8 @@ def stability(replay: Replay, place: int) -> Parts:
             f"missed the target of {{}} in {counted(below, 'step')}" if below else "met the target of {} in every step"
         )
         remarks.append(f"The plan {how.format(format_share(target))}.")
+    if round(summary["unserved_kwh"], 3):
+        remarks.append("Load that the plan itself sheds does not make a step unstable.")
     if not summary["outages"]:
         remarks.append("Nothing failed in this replay, while the promise allows for failures.")
     if summary["foresight"]:

@@ -17,6 +17,7 @@ Verdict = tuple[str, str, str]
 MOST_AHEAD = 6
 OFF_NOMINAL = {"critical": 0.02, "warning": 0.01}  # shares of the nominal frequency
 NOTABLE_SWING = 0.05  # of a store's capacity
+SLIVER = 0.05  # of a machine, which is not worth a start
 _RESERVE_ALARMS = ("reserve_short", "frequency_limit")
 
 
@@ -98,13 +99,13 @@ def _odds(stability: float) -> str:
 
 
 def _switchings(asset: State, running: list[float]) -> Iterator[tuple[int, str]]:
-    """Far steps may run a fraction of a machine, which counts as one from a quarter up."""
+    """Far steps may run a fraction of a machine, and it takes a whole one to give that."""
     before = asset["running"]
     for step, planned in enumerate(running):
-        now = math.ceil(planned - 0.25)
+        now = math.ceil(planned - SLIVER)
         if now != before:
-            how_many = f" {abs(now - before)} of {asset['count']} machines" if asset["count"] > 1 else ""
-            yield step, ("starts" if now > before else "stops") + how_many
+            verb = "starts" if now > before else "stops"
+            yield step, f"goes from {before} to {now} running" if asset["count"] > 1 else verb
         before = now
 
 

@@ -11,7 +11,12 @@ class Chart {
     Object.assign(this, { title, time, write, tick, range, splits, height, onZoom });
     this.toggled = new Map();
     this.caption = el("figcaption");
-    this.host = el("div", { class: "plot", tabindex: 0, role: "img", "aria-label": `${title}. The arrow keys read its values.` });
+    this.host = el("div", {
+      class: "plot",
+      tabindex: 0,
+      role: "img",
+      "aria-label": `${title}. The arrow keys read its values.`,
+    });
     this.tip = el("div", { class: "tip", hidden: "", "aria-live": "polite" });
     this.node = el("figure", { class: "chart" }, this.caption, this.host, this.tip);
     this.caption.addEventListener("click", (event) => this.toggle(event.target.closest("button")));
@@ -35,7 +40,12 @@ class Chart {
     const { edges, layers, reach } = this.content;
     const shown = (layer) => this.toggled.get(layer.name) ?? !layer.off;
     const key = (layer, index) =>
-      el("button", { class: "link", "data-layer": index, "aria-pressed": shown(layer) }, swatch(layer.look, layer.kind), layer.name);
+      el(
+        "button",
+        { class: "link", "data-layer": index, "aria-pressed": shown(layer) },
+        swatch(layer.look, layer.kind),
+        layer.name,
+      );
     patch(this.caption, el("h3", {}, this.title), layers.map(key));
     this.layers = stacked(layers.filter(shown), edges.length - 1);
     const [low, high] = extent(this.layers);
@@ -51,7 +61,12 @@ class Chart {
 
   open(data) {
     const font = `11px ${getComputedStyle(document.body).fontFamily}`;
-    const axis = { font, stroke: () => themed("--muted"), ticks: { show: false }, grid: { stroke: () => themed("--rule"), width: 1 } };
+    const axis = {
+      font,
+      stroke: () => themed("--muted"),
+      ticks: { show: false },
+      grid: { stroke: () => themed("--rule"), width: 1 },
+    };
     const options = {
       ...this.size(),
       padding: [12, 20, 0, 0],
@@ -61,8 +76,20 @@ class Chart {
       scales: { x: { range: () => this.span() }, y: { range: () => this.yRange } },
       series: [{}, { paths: () => null, points: { show: false } }],
       axes: [
-        { ...axis, size: 24, space: 64, grid: { show: false }, ...(this.content.labels ? this.barTicks() : this.timeTicks()) },
-        { ...axis, size: 66, space: 28, splits: this.splits, values: (_, splits) => splits.map((value) => this.tick(value, Math.max(...splits.map(Math.abs)))) },
+        {
+          ...axis,
+          size: 24,
+          space: 64,
+          grid: { show: false },
+          ...(this.content.labels ? this.barTicks() : this.timeTicks()),
+        },
+        {
+          ...axis,
+          size: 66,
+          space: 28,
+          splits: this.splits,
+          values: (_, splits) => splits.map((value) => this.tick(value, Math.max(...splits.map(Math.abs)))),
+        },
       ],
       hooks: { draw: [() => this.paint()], setCursor: [() => this.explain()], setSelect: [() => this.zoom()] },
     };
@@ -76,7 +103,8 @@ class Chart {
 
   timeTicks() {
     const { clock, precise, day, month } = this.time;
-    const label = (s, gap) => (gap >= 28 * DAY_S ? month(s) : gap < 60 ? precise(s) : gap >= DAY_S || clock(s) === "00:00" ? day(s) : clock(s));
+    const label = (s, gap) =>
+      gap >= 28 * DAY_S ? month(s) : gap < 60 ? precise(s) : gap >= DAY_S || clock(s) === "00:00" ? day(s) : clock(s);
     return { values: (_plot, splits, _axis, _space, gap) => splits.map((s) => label(s, gap)) };
   }
 
@@ -102,11 +130,11 @@ class Chart {
 
   paintNow(x) {
     const { ctx, bbox } = this.plot;
-    Object.assign(ctx, { fillStyle: themed("--card"), globalAlpha: 0.3 });
-    ctx.fillRect(x, 0, bbox.width, bbox.top + bbox.height);
     Object.assign(ctx, { fillStyle: themed("--ink"), globalAlpha: 0.8, textAlign: "left", textBaseline: "top" });
     ctx.fillRect(x, 0, devicePixelRatio, bbox.top + bbox.height);
     ctx.fillText("now", x + 4 * devicePixelRatio, 0);
+    Object.assign(ctx, { fillStyle: themed("--wash"), globalCompositeOperation: "destination-over" });
+    ctx.fillRect(x, 0, bbox.width, bbox.top + bbox.height);
   }
 
   /** The interval under the cursor, or -1. */
@@ -123,7 +151,12 @@ class Chart {
     const { edges, labels, now } = this.content;
     const row = ({ name, look, kind, values, low, high }) => {
       const band = (low?.[index] ?? null) === null ? "" : ` (${this.write(low[index])} to ${this.write(high[index])})`;
-      return el("div", {}, el("span", {}, swatch(look, kind), name), el("span", {}, values[index] === null ? UNKNOWN : this.write(values[index]) + band));
+      return el(
+        "div",
+        {},
+        el("span", {}, swatch(look, kind), name),
+        el("span", {}, values[index] === null ? UNKNOWN : this.write(values[index]) + band),
+      );
     };
     const heading = labels?.[index] ?? this.time.full(edges[index]) + (edges[index] >= now ? ", planned" : "");
     patch(this.tip, el("strong", {}, heading), this.layers.map(row));
@@ -138,7 +171,10 @@ class Chart {
     event.preventDefault();
     const { edges, now } = this.content;
     const pointed = this.pointed();
-    const first = Math.max(0, edges.findLastIndex((edge) => edge <= (now ?? this.span()[0])));
+    const first = Math.max(
+      0,
+      edges.findLastIndex((edge) => edge <= (now ?? this.span()[0])),
+    );
     const index = clamp(pointed < 0 ? first : pointed + way * (event.shiftKey ? 10 : 1), 0, edges.length - 2);
     this.plot.setCursor({ left: Math.max(0, this.plot.valToPos((edges[index] + edges[index + 1]) / 2, "x")), top: 10 });
   }
@@ -160,7 +196,12 @@ const POWER_AXIS = { write: format.power, tick: (kw, size) => format.kilo(kw, "W
 const ENERGY_AXIS = { write: format.energy, tick: (kwh, size) => format.kilo(kwh, "Wh", size) };
 const LEVEL_AXIS = { write: format.percent, range: () => [0, 1], splits: () => [0, 0.5, 1], height: 120 };
 
-/** Curves in the colours of their assets, told apart by their dashes. Beyond `most`, they start hidden. */
-function curveLayers(entries, kind = "curve", most = 4) {
-  return entries.map((entry, i) => ({ ...entry, kind, off: i >= most, look: plainLook(entry.look.colour, i % DASHES.length) }));
+/** Curves in the colours of their assets, told apart by their dashes. All but the first four start hidden. */
+function curveLayers(entries) {
+  return entries.map((entry, i) => ({
+    ...entry,
+    kind: "curve",
+    off: i >= 4,
+    look: plainLook(entry.look.colour, i % DASHES.length),
+  }));
 }

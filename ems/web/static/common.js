@@ -14,7 +14,9 @@ const themed = (name) => getComputedStyle(document.documentElement).getPropertyV
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
 function el(tag, attributes = {}, ...children) {
-  const node = SVG_TAGS.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  const node = SVG_TAGS.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
     if (value !== null && value !== undefined) setAttribute(node, name, value);
   }
@@ -23,7 +25,8 @@ function el(tag, attributes = {}, ...children) {
 }
 
 function setAttribute(node, name, value) {
-  if (name === "style") node.style.cssText = value; // the page's policy forbids the attribute
+  if (name === "style")
+    node.style.cssText = value; // the page's policy forbids the attribute
   else node.setAttribute(name, value);
 }
 
@@ -49,7 +52,9 @@ function patch(parent, ...children) {
 const format = {
   number(value, decimals = 0, least = 0) {
     const rounded = Number(value.toFixed(decimals)) || 0;
-    return rounded.toLocaleString("en", { maximumFractionDigits: decimals, minimumFractionDigits: least }).replace("-", "−");
+    return rounded
+      .toLocaleString("en", { maximumFractionDigits: decimals, minimumFractionDigits: least })
+      .replace("-", "−");
   },
   /** Three digits and the prefix that suits a value of this `size`. */
   kilo(value, unit, size = Math.abs(value)) {
@@ -65,6 +70,7 @@ const format = {
   /** With the nines that matter, and never rounded up to a promise that was not made. */
   stability(share) {
     if (share === null) return UNKNOWN;
+    if (share > 1 - 5e-7) return ">99.9999 %";
     const decimals = clamp(Math.ceil(-Math.log10(1 - share)) - 1, 1, 4);
     return `${format.number(Math.floor(share * 10 ** (decimals + 2) + 1e-6) / 10 ** decimals, decimals)} %`;
   },
@@ -93,6 +99,7 @@ function localTime(zone) {
     precise: writer({ ...clock, second: "2-digit" }),
     day: writer(day),
     month: writer({ month: "short" }),
+    weekday: writer({ weekday: "short", ...clock }),
     full: writer({ weekday: "short", ...day, ...clock }),
   };
 }

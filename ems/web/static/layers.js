@@ -9,10 +9,22 @@ const MAX_LAYERS = 12;
 
 // Hue, saturation and lightness by type of asset, in the order of stacking.
 const TYPES = {
-  generator: [20, 20, 52], chp: [8, 52, 56], boiler: [350, 38, 54], fuel_cell: [236, 42, 63], converter: [80, 26, 48],
-  grid: [275, 30, 58], wind: [203, 56, 60], pv: [42, 82, 60],
-  storage: [163, 44, 45], pumped_storage: [186, 50, 41], flywheel: [120, 26, 52],
-  heat_pump: [24, 76, 60], electrolyser: [255, 44, 68], flexible: [325, 42, 63], dump: [50, 10, 56], load: [222, 24, 54],
+  generator: [20, 20, 52],
+  chp: [8, 52, 56],
+  boiler: [350, 38, 54],
+  fuel_cell: [236, 42, 63],
+  converter: [80, 26, 48],
+  grid: [275, 30, 58],
+  wind: [203, 56, 60],
+  pv: [42, 82, 60],
+  storage: [163, 44, 45],
+  pumped_storage: [186, 50, 41],
+  flywheel: [120, 26, 52],
+  heat_pump: [24, 76, 60],
+  electrolyser: [255, 44, 68],
+  flexible: [325, 42, 63],
+  dump: [50, 10, 56],
+  load: [222, 24, 54],
 };
 const HATCHES = ["", "M-1 9 9-1M-1 1 1-1M7 9 9 7", "M2 2h.1M6 6h.1", "M-1-1 9 9M7-1 9 1M-1 7 1 9", "M0 4h8", "M4 0v8"];
 const DASHES = [[], [7, 3], [2, 3], [9, 3, 2, 3], [4, 4], [12, 4]];
@@ -36,7 +48,8 @@ function dressed(entries) {
 }
 
 /** Sums, interval by interval. One unknown part makes the sum unknown. */
-const added = (columns) => columns[0].map((_, i) => (columns.some((c) => c[i] === null) ? null : sum(columns.map((c) => c[i]))));
+const added = (columns) =>
+  columns[0].map((_, i) => (columns.some((c) => c[i] === null) ? null : sum(columns.map((c) => c[i]))));
 
 /** The entries as they are or, where they are too many to tell apart, summed by type. */
 function folded(entries, most = MAX_LAYERS) {
@@ -45,7 +58,14 @@ function folded(entries, most = MAX_LAYERS) {
     const group = entries.filter((entry) => entry.type === type);
     const name = group.length > 1 ? `${typeName(type)} (${group.length})` : group[0].name;
     const total = (key) => group[0][key] && added(group.map((entry) => entry[key]));
-    return { ...group[0], name, stale: group.some((entry) => entry.stale), values: total("values"), up: total("up"), down: total("down") };
+    return {
+      ...group[0],
+      name,
+      stale: group.some((entry) => entry.stale),
+      values: total("values"),
+      up: total("up"),
+      down: total("down"),
+    };
   });
 }
 
@@ -54,7 +74,10 @@ function balanceLayers(entries) {
   const areas = folded(entries.filter((entry) => entry.type !== "load")).map((entry) => ({ ...entry, kind: "area" }));
   const loads = entries.filter((entry) => entry.type === "load").map((entry) => entry.values);
   if (!loads.length) return areas;
-  return [...areas, { name: "Load", kind: "line", look: plainLook("--ink"), values: added(loads).map((kw) => kw && -kw) }];
+  return [
+    ...areas,
+    { name: "Load", kind: "line", look: plainLook("--ink"), values: added(loads).map((kw) => kw && -kw) },
+  ];
 }
 
 /** Add `spans` to each area: for its upward and its downward part, the edges between which it lies. */
@@ -64,7 +87,10 @@ function stacked(layers, count) {
     if (layer.kind !== "area") return layer;
     const spans = [...reached].map(([sign, from]) => {
       const parts = (sign > 0 ? layer.up : layer.down) ?? layer.values;
-      reached.set(sign, from.map((base, i) => base + sign * Math.max(0, sign * parts[i])));
+      reached.set(
+        sign,
+        from.map((base, i) => base + sign * Math.max(0, sign * parts[i])),
+      );
       return [from, reached.get(sign)];
     });
     return { ...layer, spans };
@@ -112,14 +138,14 @@ function paintLayer(context, layer, xs, y, asBars) {
     const shape = new Path2D();
     from.forEach((value, i) => {
       const inset = asBars ? Math.round(Math.max(0.14 * (xs[i + 1] - xs[i]), (xs[i + 1] - xs[i]) / 2 - 50)) : 0;
-      if (value !== null && to[i] !== null) shape.rect(xs[i] + inset, y(value), xs[i + 1] - xs[i] - 2 * inset, y(to[i]) - y(value));
+      if (value !== null && to[i] !== null)
+        shape.rect(xs[i] + inset, y(value), xs[i + 1] - xs[i] - 2 * inset, y(to[i]) - y(value));
     });
     return shape;
   };
   context.save();
   if (layer.spans) {
     context.fillStyle = fillOf(context, layer.look);
-    context.globalAlpha = layer.faint ? 0.35 : 1;
     for (const span of layer.spans) context.fill(between(...span));
   } else {
     context.fillStyle = context.strokeStyle = colourOf(layer.look);

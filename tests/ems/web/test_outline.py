@@ -52,13 +52,13 @@ def test_starts_stops_and_turning_points_come_in_their_order():
     outlook = {
         "start": "2025-01-01T12:00:00+00:00",
         "step_s": 1800,
-        "running": {"diesel": [1, 3, 3, 2.1, 2.0]},
+        "running": {"diesel": [1, 3, 2.2, 2.01, 2.0]},
         "level_kwh": {"battery": [100, 180, 120, 40, 40], "idle": [100, 102, 100, 99, 100]},
     }
     found = upcoming({"assets": assets, "outlook": outlook})
     assert [f"{entry['time'][11:16]} {entry['asset']} {entry['text']}" for entry in found] == [
-        "12:30 diesel starts 2 of 3 machines",
+        "12:30 diesel goes from 1 to 3 running",
         "13:00 battery is charged to 90 %",
-        "13:30 diesel stops 1 of 3 machines",
+        "13:30 diesel goes from 3 to 2 running",
         "14:00 battery is down to 20 %",
     ]

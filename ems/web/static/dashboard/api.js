@@ -27,7 +27,10 @@ async function call(path, body) {
   const secret = token.get();
   const response = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET",
-    headers: { ...(secret && { Authorization: `Bearer ${secret}` }), ...(body && { "Content-Type": "application/json" }) },
+    headers: {
+      ...(secret && { Authorization: `Bearer ${secret}` }),
+      ...(body && { "Content-Type": "application/json" }),
+    },
     body: body && JSON.stringify(body),
     signal: AbortSignal.timeout(PATIENCE_MS),
   });

@@ -12,36 +12,63 @@ function byCarrier(assets, kwOf) {
     const values = kwOf(asset);
     add(asset.carrier, { ...asset, values, takes: TAKERS.has(asset.type) });
     for (const { carrier, ratio } of asset.feeds) {
-      add(carrier, { ...asset, values: values.map((kw) => kw && Math.abs(kw) * ratio), takes: ratio < 0, estimated: true });
+      add(carrier, {
+        ...asset,
+        values: values.map((kw) => kw && Math.abs(kw) * ratio),
+        takes: ratio < 0,
+        estimated: true,
+      });
     }
   }
   return [...carriers].filter(([, entries]) => entries.length);
 }
 
 /** The reading or, failing that, the last that the machines gave. */
-const lastKnownKw = (asset) => asset.power_kw ?? (asset.machines.length ? added(asset.machines.map((machine) => [machine.power_kw]))[0] : null);
+const lastKnownKw = (asset) =>
+  asset.power_kw ?? (asset.machines.length ? added(asset.machines.map((machine) => [machine.power_kw]))[0] : null);
 
 function showFlows({ assets }) {
   const carriers = byCarrier(assets, (asset) => [lastKnownKw(asset)]);
-  patch(byId("flows"), carriers.map(([carrier, entries]) => flowDiagram(entries, carriers.length > 1 && carrier)));
+  patch(
+    byId("flows"),
+    carriers.map(([carrier, entries]) => flowDiagram(entries, carriers.length > 1 && carrier)),
+  );
 }
 
 function flowDiagram(entries, carrier) {
   const takes = (entry) => (Math.abs(entry.values[0]) > TINY_KW ? entry.values[0] < 0 : entry.takes);
-  const sides = [false, true].map((side) => folded(entries.filter((entry) => takes(entry) === side), MOST_ROWS));
+  const sides = [false, true].map((side) =>
+    folded(
+      entries.filter((entry) => takes(entry) === side),
+      MOST_ROWS,
+    ),
+  );
   // Room for stores on either side, so that the page keeps still when one turns round.
-  const room = (side) => entries.filter((entry) => entry.takes === side || entry.capacity_kwh !== null || entry.type === "grid").length;
-  const rows = Math.max(2, ...sides.map((side) => side.length), ...[false, true].map((side) => Math.min(MOST_ROWS, room(side))));
+  const room = (side) =>
+    entries.filter((entry) => entry.takes === side || entry.capacity_kwh !== null || entry.type === "grid").length;
+  const rows = Math.max(
+    2,
+    ...sides.map((side) => side.length),
+    ...[false, true].map((side) => Math.min(MOST_ROWS, room(side))),
+  );
   const totals = sides.map((side) => sum(side.map((entry) => Math.abs(entry.values[0]))));
   const known = sides.map((side) => side.every((entry) => entry.values[0] !== null));
   const total = (i) => (known[i] ? format.power(totals[i]) : `at least ${format.power(totals[i])}`);
   const height = rows * ROW_PX;
-  const pxPerKw = Math.max(...totals) && Math.min((0.5 * height) / Math.max(...totals), ...sides.flatMap((side) => widest(side, rows)));
+  const pxPerKw =
+    Math.max(...totals) &&
+    Math.min((0.5 * height) / Math.max(...totals), ...sides.flatMap((side) => widest(side, rows)));
   const busPx = Math.max(...totals) * pxPerKw + 12;
   return el(
     "div",
     { class: "flow" },
-    el("div", { class: "ends" }, el("span", {}, `Supply ${total(0)}`), carrier && el("strong", {}, capital(carrier)), el("span", {}, `Use ${total(1)}`)),
+    el(
+      "div",
+      { class: "ends" },
+      el("span", {}, `Supply ${total(0)}`),
+      carrier && el("strong", {}, capital(carrier)),
+      el("span", {}, `Use ${total(1)}`),
+    ),
     el("ul", { "aria-label": "Supply" }, sides[0].map(flowLabel)),
     el(
       "svg",
@@ -80,6 +107,10 @@ function ribbons(entries, [outer, inner], height, pxPerKw) {
     const d =
       `M${outer} ${from}C${middle} ${from} ${middle} ${to} ${inner} ${to}v${width}` +
       `C${middle} ${to + width} ${middle} ${from + width} ${outer} ${from + width}z`;
-    return el("path", { d, fill: entry.stale ? "var(--muted)" : entry.look.colour, opacity: entry.stale || widths[i] < 0.1 ? 0.3 : 0.85 });
+    return el("path", {
+      d,
+      fill: entry.stale ? "var(--muted)" : entry.look.colour,
+      opacity: entry.stale || widths[i] < 0.1 ? 0.3 : 0.85,
+    });
   });
 }

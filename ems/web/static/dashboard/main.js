@@ -2,26 +2,46 @@
 
 const POLL_MS = 1000;
 const SILENT_MS = 5000;
+const PARTS = [
+  showHeader,
+  showFigures,
+  showAlarms,
+  showFlows,
+  showNext,
+  showStability,
+  showWhy,
+  showAssets,
+  showLines,
+  showDevices,
+  showEvents,
+  showTimeline,
+];
 
 const view = {
   state: null,
   past: { times: [], frequency_hz: [], power_kw: {}, level_kwh: {}, events: [] },
   span_s: SPANS_S["12 h"],
+  unfolded: new Set(),
   pastDueMs: 0,
   heardMs: performance.now(),
-  /** A time of day, with the date unless it is within a day of now. */
+  /** A time of day, with as much of the date as it takes to place it. */
   stamp(text) {
-    const near = Math.abs(seconds(text) - seconds(view.state.time)) < 0.75 * DAY_S;
-    return (near ? view.time.clock : view.time.full)(seconds(text));
+    const days = Math.abs(seconds(text) - seconds(view.state.time)) / DAY_S;
+    return view.time[days < 0.5 ? "clock" : days < 6 ? "weekday" : "full"](seconds(text));
   },
 };
 
 function accept(state) {
   view.time ??= localTime(state.site.timezone);
-  Object.assign(view, { state, locked: false, assets: dressed(Object.entries(state.assets).map(([name, asset]) => ({ name, ...asset }))) });
+  const installed = Object.entries(state.assets).filter(([, asset]) => asset.count);
+  Object.assign(view, {
+    state,
+    locked: false,
+    assets: dressed(installed.map(([name, asset]) => ({ name, ...asset }))),
+  });
   document.body.className = "";
   showVerdict(state.verdict, state.site.name);
-  for (const show of [showHeader, showFigures, showAlarms, showFlows, showNext, showStability, showWhy, showAssets, showLines, showDevices, showEvents, showTimeline]) show(view);
+  for (const show of PARTS) show(view);
   view.heardMs = performance.now(); // last, so that a page that fails to draw does not pass for current
 }
 
@@ -29,7 +49,11 @@ function accept(state) {
 function showTrouble(error) {
   document.body.className = view.state && !view.locked ? "offline" : "empty";
   if (view.locked) {
-    return showVerdict({ level: "unknown", headline: "Locked", detail: "This daemon shows its state only with the token." }, undefined, action("Unlock", ["unlock"], { class: "main" }));
+    return showVerdict(
+      { level: "unknown", headline: "Locked", detail: "This daemon shows its state only with the token." },
+      undefined,
+      action("Unlock", ["unlock"], { class: "main" }),
+    );
   }
   const since = view.state ? `The values below are from ${view.time.precise(seconds(view.state.time))}.` : "";
   const detail = `${error instanceof Refused ? capital(error.message) : "The daemon does not answer."} ${since} Trying again.`;
@@ -40,7 +64,11 @@ function showTrouble(error) {
 async function fetchPast() {
   const decided = view.state.decision?.time;
   if (view.fetchingPast || (performance.now() < view.pastDueMs && decided === view.pastDecided)) return;
-  Object.assign(view, { fetchingPast: true, pastDecided: decided, pastDueMs: performance.now() + Math.max(POLL_MS, 10_000 / view.state.speed) });
+  Object.assign(view, {
+    fetchingPast: true,
+    pastDecided: decided,
+    pastDueMs: performance.now() + Math.max(POLL_MS, 10_000 / view.state.speed),
+  });
   view.past = await call(`history?duration_s=${view.span_s}&points=${PAST_POINTS}`).catch(() => view.past);
   view.fetchingPast = false;
   showEvents(view);

@@ -2,37 +2,74 @@
 
 const ORDER_BADGES = { on: "Forced on", off: "Forced off", out_of_service: "Out of service" };
 const STATE_LEVELS = { running: "safe", off: "idle", failed: "critical", "locked out": "critical", unknown: "unknown" };
+const MOST_LISTED = 6;
 
-const heads = (...cells) => el("thead", {}, el("tr", {}, cells.map(([text, kind]) => el("th", { class: kind, scope: "col" }, text))));
-const quantity = (label, text, stale) => el("td", { class: stale ? "number stale" : "number", "data-label": label }, text);
+const standsOut = ({ order, quality, state }) =>
+  order !== "auto" || quality !== "good" || STATE_LEVELS[state] === "critical";
+const heads = (...cells) =>
+  el(
+    "thead",
+    {},
+    el(
+      "tr",
+      {},
+      cells.map(([text, kind]) => el("th", { class: kind, scope: "col" }, text)),
+    ),
+  );
+const quantity = (label, text, stale) =>
+  el("td", { class: stale ? "number stale" : "number", "data-label": label }, text);
 const badge = (order) => ORDER_BADGES[order] && [" ", el("span", { class: "badge warning" }, ORDER_BADGES[order])];
 
-function showAssets({ state, assets }) {
+function showAssets({ state, assets, unfolded }) {
   const severalBuses = new Set(assets.map((asset) => asset.bus)).size > 1;
   const rows = assets.flatMap((asset) => {
-    const listed = asset.machines.length > 1 ? asset.machines : [];
-    return [assetRow(state, asset, severalBuses), ...listed.map((machine) => machineRow(state, asset, machine))];
+    const { name, machines } = asset;
+    const [many, open] = [machines.length > MOST_LISTED, unfolded.has(name)];
+    const fold =
+      many &&
+      action(open ? "Show fewer" : `Show all ${machines.length}`, ["fold", name], {
+        class: "link",
+        "aria-expanded": open,
+      });
+    const listed = machines.length < 2 ? [] : many && !open ? machines.filter(standsOut) : machines;
+    return [assetRow(state, asset, severalBuses, fold), ...listed.map((machine) => machineRow(state, asset, machine))];
   });
-  const head = heads(["Asset"], ["State"], ["Power", "number"], ["Setpoint", "number"], ["Reserve up", "number"], ["Reserve down", "number"], ["Power within its reserve", "drawn"], [el("span", { class: "unseen" }, "Actions")]);
+  const head = heads(
+    ["Asset"],
+    ["State"],
+    ["Power", "number"],
+    ["Setpoint", "number"],
+    ["Reserve up", "number"],
+    ["Reserve down", "number"],
+    ["Power within its reserve", "drawn"],
+    [el("span", { class: "unseen" }, "Actions")],
+  );
   patch(byId("assets"), el("table", {}, head, el("tbody", {}, rows)));
 }
 
-function assetRow(state, asset, withBus) {
+function assetRow(state, asset, withBus, fold) {
   const { name, plan, machines } = asset;
   const single = machines.length === 1 ? machines[0] : null;
-  const about = [!name.toLowerCase().startsWith(asset.type) && ` ${typeName(asset.type)}`, withBus && ` at ${asset.bus}`];
+  const about = [
+    !name.toLowerCase().startsWith(asset.type) && ` ${typeName(asset.type)}`,
+    withBus && ` at ${asset.bus}`,
+  ];
   const reserve = (kw) => kw > TINY_KW && format.power(kw);
   return el(
     "tr",
     {},
     el("th", { scope: "row" }, swatch(asset.look), name, el("span", { class: "note" }, about)),
     el("td", { class: "state" }, assetState(asset, single), badge(single?.order)),
-    quantity("Power", (asset.quality === "inferred" ? "≈ " : "") + format.power(lastKnownKw(asset)), asset.stale || asset.power_kw === null),
+    quantity(
+      "Power",
+      (asset.quality === "inferred" ? "≈ " : "") + format.power(lastKnownKw(asset)),
+      asset.stale || asset.power_kw === null,
+    ),
     quantity("Setpoint", plan && format.power(plan.power_kw)),
     quantity("Reserve up", reserve(plan?.reserve_up_kw)),
     quantity("Reserve down", reserve(plan?.reserve_down_kw)),
     el("td", { class: "drawn" }, rangeGauge(asset)),
-    el("td", { class: "number" }, single && machineActions(state, asset, single, asset.count > 1 ? null : 1)),
+    el("td", { class: "number" }, single ? machineActions(state, asset, single, asset.count > 1 ? null : 1) : fold),
   );
 }
 
@@ -60,17 +97,26 @@ function assetState(asset, single) {
   if (asset.switched) return status(asset.running ? "safe" : "idle", `${asset.running} of ${asset.count} running`);
   const active = Math.abs(kw) > TINY_KW + 0.002 * asset.rating_kw;
   if (asset.capacity_kwh !== null) {
-    return [status(active ? "safe" : "idle", active ? (kw > 0 ? "Discharging" : "Charging") : "Resting"), aside(`${format.percent(level)} full`)];
+    return [
+      status(active ? "safe" : "idle", active ? (kw > 0 ? "Discharging" : "Charging") : "Resting"),
+      aside(`${format.percent(level)} full`),
+    ];
   }
-  if (asset.type === "grid") return status(active ? "safe" : "idle", active ? (kw > 0 ? "Importing" : "Exporting") : "Idle");
-  if (plan?.withheld_kw > TINY_KW) return asset.type === "load" ? status("critical", `${format.power(plan.withheld_kw)} shed`) : status("safe", `Curtailed by ${format.power(plan.withheld_kw)}`);
+  if (asset.type === "grid")
+    return status(active ? "safe" : "idle", active ? (kw > 0 ? "Importing" : "Exporting") : "Idle");
+  if (plan?.withheld_kw > TINY_KW)
+    return asset.type === "load"
+      ? status("critical", `${format.power(plan.withheld_kw)} shed`)
+      : status("safe", `Curtailed by ${format.power(plan.withheld_kw)}`);
   return active ? status("safe", kw > 0 ? "Generating" : "Supplied") : status("idle", "Idle");
 }
 
 function machineState({ state, quality, age_s, timer_left_s, level }) {
   const doubt = quality === "stale" ? `stale for ${format.duration(age_s)}` : quality !== "good" && "no reading";
   const timer = timer_left_s > 0 && { running: "must run", off: "must rest" }[state];
-  const more = doubt || (timer ? `${timer} ${format.duration(timer_left_s)} more` : level !== null && `${format.percent(level)} full`);
+  const more =
+    doubt ||
+    (timer ? `${timer} ${format.duration(timer_left_s)} more` : level !== null && `${format.percent(level)} full`);
   return [status(doubt ? "unknown" : (STATE_LEVELS[state] ?? "moving"), capital(state)), aside(more)];
 }
 
@@ -81,13 +127,18 @@ function rangeGauge({ plan, power_kw, rating_kw, count, look, type, capacity_kwh
   const size = Math.max(rating_kw * count, ...ends.map(Math.abs));
   const at = capacity_kwh !== null || type === "grid" ? (kw) => 0.5 + kw / size / 2 : (kw) => Math.abs(kw) / size;
   const frame = ends[1] > ends[2] && { from: at(ends[2]), to: at(ends[1]), kind: "range" };
-  return gauge(power_kw !== null && { from: at(0), to: at(power_kw), colour: look.colour }, frame, plan.running > 0 && { to: at(plan.power_kw), kind: "mark" });
+  return gauge(
+    power_kw !== null && { from: at(0), to: at(power_kw), colour: look.colour },
+    frame,
+    plan.running > 0 && { to: at(plan.power_kw), kind: "mark" },
+  );
 }
 
 /** `number` is null where one device stands for all of the asset's machines. */
 function machineActions(state, asset, machine, number) {
   if (asset.type === "load") return null;
-  const button = (label, kind, more) => action(label, [kind, asset.name, number], { "aria-label": `${label}: ${machine.label}`, ...more });
+  const button = (label, kind, more) =>
+    action(label, [kind, asset.name, number], { "aria-label": `${label}: ${machine.label}`, ...more });
   return el(
     "span",
     { class: "buttons" },
@@ -100,7 +151,11 @@ function machineActions(state, asset, machine, number) {
 function showLines({ state }) {
   const row = ([name, { from, to, planned_kw: kw, limit_kw, out }]) => {
     const loading = limit_kw && kw !== null ? Math.abs(kw) / limit_kw : null;
-    const level = out ? status("critical", "Out") : loading > 0.98 ? status("warning", "At its limit") : status("safe", "In service");
+    const level = out
+      ? status("critical", "Out")
+      : loading > 0.98
+        ? status("warning", "At its limit")
+        : status("safe", "In service");
     return el(
       "tr",
       {},
@@ -114,13 +169,24 @@ function showLines({ state }) {
   };
   const rows = Object.entries(state.lines).map(row);
   byId("network").hidden = !rows.length;
-  const head = heads(["Line"], ["Direction"], ["State"], ["Planned flow", "number"], ["Limit", "number wide-only"], ["Loading", "wide-only"]);
+  const head = heads(
+    ["Line"],
+    ["Direction"],
+    ["State"],
+    ["Planned flow", "number"],
+    ["Limit", "number wide-only"],
+    ["Loading", "wide-only"],
+  );
   patch(byId("lines"), el("table", {}, head, el("tbody", {}, rows)));
 }
 
 function showDevices({ state: { devices } }) {
   const health = ({ online, error, missing }) =>
-    !online ? [status("critical", "Offline"), remark(error)] : missing.length ? [status("warning", "Incomplete"), remark(`no ${missing.join(", ")}`)] : status("safe", "Online");
+    !online
+      ? [status("critical", "Offline"), remark(error)]
+      : missing.length
+        ? [status("warning", "Incomplete"), remark(`no ${missing.join(", ")}`)]
+        : status("safe", "Online");
   const row = (device) =>
     el(
       "tr",
@@ -133,6 +199,12 @@ function showDevices({ state: { devices } }) {
     );
   const trouble = (device) => (device.online ? Math.sign(device.missing.length) : 2);
   const head = heads(["Device"], ["State"], ["Address", "wide-only"], ["Heard", "number"], ["Errors", "number"]);
-  patch(byId("device-count"), `Devices (${devices.filter((device) => device.online).length} of ${devices.length} online)`);
-  patch(byId("devices"), el("table", {}, head, el("tbody", {}, devices.toSorted((a, b) => trouble(b) - trouble(a)).map(row))));
+  patch(
+    byId("device-count"),
+    `Devices (${devices.filter((device) => device.online).length} of ${devices.length} online)`,
+  );
+  patch(
+    byId("devices"),
+    el("table", {}, head, el("tbody", {}, devices.toSorted((a, b) => trouble(b) - trouble(a)).map(row))),
+  );
 }
