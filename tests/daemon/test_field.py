@@ -14,13 +14,14 @@ import pytest
 from pytest import approx
 
 from ems.daemon.daemon import Daemon
+from ems.daemon.sequence import Phase
 from ems.demo.clock import SteppedClock
 from ems.history.store import reading
 from ems.web.server import serve
 from grid.readings import DeviceKey, Point
 from simulator.face import Simulation
 from tests.daemon.rig import START, Rig, site_file, steady
-from tests.daemon.test_sockets import holds, until
+from tests.daemon.test_sockets import until
 from tests.drivers.rig import Server, floats
 from tests.drivers.test_mqtt import Mosquitto
 
@@ -32,7 +33,12 @@ assets:
   diesel: {type: generator, min: 50 kW, max: 500 kW, cost: 0.3 /kWh}
   pv: {type: pv, rated: 200 kW, device: {%s}}
 """
-PV, DIESEL = DeviceKey("pv"), DeviceKey("diesel")
+PV = DeviceKey("pv")
+
+
+@pytest.fixture(autouse=True)
+def no_wait_for_the_silent(monkeypatch):
+    monkeypatch.setattr("ems.daemon.daemon.FIRST_READINGS_S", 0.0)
 
 
 class Field:
@@ -47,7 +53,8 @@ class Field:
     async def running(self):
         self.daemon = Daemon(self.file, control=True, clock=self.clock)
         async with self.daemon, serve(self.daemon, None, 0) as link, aiohttp.ClientSession(link) as self.session:
-            await self.daemon.devices.wait_ready(60)
+            devices = self.daemon.devices
+            await until(lambda: all(h.online for key, h in devices.health().items() if key != PV), devices.poll)
             await self.run(0)
             yield self.daemon
 
@@ -117,8 +124,8 @@ async def test_polls_stay_ten_seconds_apart_when_the_wall_clock_goes_back(tmp_pa
         rig.wires.poll, rig.clock.sleep = note_poll, sleep
         with pytest.raises(asyncio.CancelledError):
             await rig.daemon.run()
-    # One more poll marks the start of a step.
-    assert [time for time, _ in polls[2:6]] == ["02:59:54", "02:00:00", "02:00:04", "02:00:14"]
+    # The polls fall into line with the step that begins.
+    assert [time for time, _ in polls[2:6]] == ["02:59:54", "02:00:00", "02:00:10", "02:00:20"]
     assert all(0 < later_s - at_s <= 10 for (_, at_s), (_, later_s) in pairwise(polls))
 
 
@@ -151,6 +158,23 @@ async def test_a_killed_daemon_remembers_the_rest_of_a_stopped_genset(tmp_path, 
         assert rig.running("cheap") == [False]
         await rig.run(780)  # to the next step; a timer begun anew at the restart would last beyond it
         assert rig.running("cheap") == [True]
+
+
+@pytest.mark.parametrize("phase", [Phase.STARTING, Phase.LOADING])
+async def test_a_genset_whose_link_drops_as_it_starts_is_not_told_to_stop(tmp_path, phase):
+    async with Rig(tmp_path, change={"assets.dear.min_up": "1 h"}) as rig:
+        await rig.run(120)
+        rig.plant.step_load("town", 250)
+        key, machine = DeviceKey("dear"), rig.daemon.fast.fleet.of["dear"][0]
+        while machine.phase is not phase:
+            await rig.run(5)
+        rig.wires.silent.add(key)
+        rig.wires.written.clear()
+        await rig.run(600, poll_s=30)
+        rig.wires.silent.clear()
+        await rig.run(600, poll_s=30)
+        assert {values[Point.RUN] for values in rig.wires.written[key]} == {1}
+        assert rig.running("dear")[0] and machine.failures == 0
 
 
 async def test_with_a_hole_in_its_history_it_plans_on_a_simpler_forecast_and_says_so(tmp_path):
@@ -194,10 +218,10 @@ async def test_control_goes_on_beside_a_sleeping_inverter(tmp_path, caplog, kind
         registers = f"power_kw: {{address: 0, type: {kind}, unit: W}}, sleeping: {{address: 2, when: [2]}}"
         device = f"modbus: '{inverter.address}', address_base: 0, registers: {{{registers}}}"
         field = Field(tmp_path, device, {"control.step": "1 h", "assets.diesel.device.max_age": "1 h"})
-        async with field.simulation, field.running():
+        async with field.simulation, field.running() as daemon:
             await field.run(8 * 3600, poll_s=1800)
             state = await field.state()
-            assert holds(field.simulation, DIESEL, 400)
+    assert daemon.steps == 9 and daemon.latest.cycle.decision.plan.setpoints["diesel"].power_kw == approx(400)
     assert state["healthy"] and state["assets"]["pv"]["power_kw"] == 0 and not told(state, "stale")
     assert sum("sleep" in record.getMessage() for record in caplog.records) == 1
 
