@@ -39,6 +39,8 @@ def verdict(state: State, nearly_used: float) -> Verdict:
         return "unknown", "Waiting for the first decision", "The daemon is reading the devices."
     if not state["healthy"]:
         return "critical", "No current decision", next(iter(critical), "The last one is overdue.")
+    if state["devices"] and not any(device["online"] for device in state["devices"]):
+        return "critical", "No device answers", "The state of the plant is unknown."
     if decision["unserved_kw"] > 1e-3:
         headline = "Load is being shed" if state["mode"] == "control" else "The plan would shed load"
         return "critical", headline, f"{format_power(decision['unserved_kw'])} cannot be served."

@@ -9,7 +9,7 @@ def state(stability=0.9995, target=0.999, unserved_kw=0.0, stale=False, **change
     decision = {"stability": {"value": stability}, "target": target, "unserved_kw": unserved_kw}
     assets = {"pv": {"stale": stale, "machines": [{}]}}
     calm = {"healthy": True, "mode": "control", "frequency_hz": 50.1, "nominal_hz": 50, "reserve_used": 0.2}
-    return calm | {"decision": decision, "assets": assets, "alarms": []} | changes
+    return calm | {"decision": decision, "assets": assets, "alarms": [], "devices": []} | changes
 
 
 def alarm(code, severity):
@@ -27,6 +27,8 @@ def alarm(code, severity):
         ({"decision": None, "healthy": False}, "unknown", "Waiting"),
         ({"decision": None, "healthy": False, "alarms": alarm("cycle_failed", "critical")}, "critical", "It broke."),
         ({"healthy": False}, "critical", "overdue"),
+        ({"devices": [{"online": False}], "unserved_kw": 5.0}, "critical", "No device answers"),
+        ({"devices": [{"online": False}, {"online": True}]}, "safe", "The supply is safe"),
         ({"unserved_kw": 1200.0}, "critical", "1.2 MW cannot be served"),
         ({"alarms": alarm("locked_out", "critical")}, "critical", "It broke."),
         ({"frequency_hz": 48.9, "stability": 0.5}, "critical", "too low"),

@@ -53,7 +53,8 @@ function flowDiagram(entries, carrier) {
   );
   const totals = sides.map((side) => sum(side.map((entry) => Math.abs(entry.values[0]))));
   const known = sides.map((side) => side.every((entry) => entry.values[0] !== null));
-  const total = (i) => (known[i] ? format.power(totals[i]) : `at least ${format.power(totals[i])}`);
+  const total = (i) =>
+    known[i] ? format.power(totals[i]) : totals[i] ? `at least ${format.power(totals[i])}` : "unknown";
   const height = rows * ROW_PX;
   const pxPerKw =
     Math.max(...totals) &&

@@ -68,6 +68,7 @@ function showFigures({ state, assets }) {
   );
   const reserve = decision && sum(electric.map((asset) => asset.plan.reserve_up_kw));
   const money = (value) => `${format.number(value, Math.abs(value) < 100 ? 2 : 0)} ${site.currency}`.trim();
+  const aim = ({ target }) => (target ? `target ${format.target(target)}` : "fixed reserve");
   const figure = (label, value, note) =>
     el(
       "div",
@@ -81,7 +82,7 @@ function showFigures({ state, assets }) {
     figure(
       "Stability",
       format.stability(decision && decision.stability.value),
-      decision && (decision.target ? `target ${format.target(decision.target)}` : "fixed reserve"),
+      decision && (decision.unserved_kw > TINY_KW ? "after shedding load" : aim(decision)),
     ),
     figure(
       "Frequency",
@@ -97,7 +98,7 @@ function showFigures({ state, assets }) {
     figure(
       "Sun and wind",
       format.percent(made ? green / made : null),
-      `${format.percent(totals.renewable_share)} so far`,
+      totals.renewable_share !== null && `${format.percent(totals.renewable_share)} so far`,
     ),
     figure("Cost per hour", decision ? money(decision.cost_per_h) : UNKNOWN, `${money(totals.cost)} so far`),
   );
@@ -172,6 +173,7 @@ function showStability({ state: { decision } }) {
     ),
     remark(leading.length ? "The risk that remains comes from" : "The check found no risk in this step."),
     leading.map(risk),
+    decision.unserved_kw > TINY_KW && status("critical", "This holds only for the load that is not shed"),
   );
 }
 

@@ -93,6 +93,7 @@ function assetState(asset, single) {
   if (asset.quality === "inferred") return status("idle", "Worked out from the others");
   if (!asset.machines.length) return status("unknown", "No device");
   if (single && (asset.switched || single.state !== "running")) return machineState(single);
+  if (asset.machines.every(({ quality }) => quality === "missing")) return status("unknown", "No readings");
   if (asset.stale) return status("unknown", "Readings are stale");
   if (asset.switched) return status(asset.running ? "safe" : "idle", `${asset.running} of ${asset.count} running`);
   const active = Math.abs(kw) > TINY_KW + 0.002 * asset.rating_kw;
