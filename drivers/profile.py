@@ -48,11 +48,11 @@ class Binding:
 
     @property
     def address(self) -> str:
-        """What the device is reached at: the same in any site file that names this device."""
+        """Where the device is heard, for people to read."""
         if not self.device.mqtt:
             return f"{self.device.link} unit {self.device.unit}"
-        written = sorted(topic.write for topic in self.topics.values() if topic.write)
-        return f"{self.device.link} {(written or sorted(str(topic.topic) for topic in self.topics.values()))[0]}"
+        read = [topic.topic for topic in self.topics.values() if topic.topic]
+        return f"{self.device.link} {min(read or [str(topic.write) for topic in self.topics.values()])}"
 
 
 def bind_devices(site: Site) -> list[Binding]:

@@ -162,6 +162,8 @@ async def test_commands_are_published_and_read_back(broker, clock):
         assert devices.stuck() == {key: {Point.SETPOINT: 50}}
         await send(f"{topic}/state", '{"setpoint_kw": 100}')
         assert devices.stuck() == {}
+        clock.elapsed_s += 11
+        assert f"nothing heard from {broker.address} {topic}/state;" in devices.alarms()[0].message
 
 
 async def test_a_payload_template_and_no_retained_command(broker, clock):
