@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: setup demo test validate lint bench
+.PHONY: setup demo test validate lint docs bench
 .DEFAULT_GOAL := setup
 
 setup: .venv/.runtime
@@ -23,6 +23,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.runtime
+	$(BIN)/python docs/generate.py
 
 # `make bench ONLY="cycle stability"` runs some rows.
 bench: .venv/.dev .venv-pypsa/.ready

@@ -15,7 +15,7 @@ import numpy as np
 from benchmarks.support import CASES, shared, timed
 from ems.examples import write_example
 from ems.inputs import load_timeline
-from ems.replay import replay
+from ems.replays import replay
 from ems.terminal import print_table
 from grid.forecasts import Timeline
 from grid.site import Converter, Renewable, Series, Site, SiteFile

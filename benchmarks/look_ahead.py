@@ -5,7 +5,7 @@ from typing import Any
 from benchmarks.cycle import pypsa_machines, timed_cycles
 from benchmarks.support import pypsa, shared
 from ems.inputs import load_timeline
-from ems.replay import replay
+from ems.replays import replay
 from grid.site import Converter, SiteFile, Storage
 
 FIRST_STEP, STEPS = 24 * 105, 72  # mid-April, when the sun both fills the battery and leaves work for the gensets

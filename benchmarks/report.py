@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from ems.examples import write_example
-from ems.replay import replay
+from ems.replays import replay
 from ems.report import report_page
 from grid.site import load_site
 

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from benchmarks.support import timed
-from ems.replay import replay
+from ems.replays import replay
 from grid.forecasts import Timeline
 from grid.site import Site
 

@@ -28,9 +28,9 @@ def command(
 ) -> None:
     """Play the site's series through the controller and the simulator."""
     from ems.inputs import parse_time
-    from ems.replay.result import prepare_folder
-    from ems.replay.run import replay
-    from ems.replay.text import print_summary
+    from ems.replays.result import prepare_folder
+    from ems.replays.run import replay
+    from ems.replays.text import print_summary
     from grid.site import load_site
 
     site = load_site(site_file)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ems.replay import Replay
+from ems.replays import Replay
 from ems.report.findings import energy_kwh, local_time, periods
 from grid.arrays import Floats
 from grid.units import DAY_S

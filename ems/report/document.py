@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
-from ems.replay import Replay
-from ems.replay.result import REPORT
+from ems.replays import Replay
+from ems.replays.result import REPORT
 from ems.report import sections
 from ems.report.charts import MAX_VALUES, chart_data
 from ems.report.headline import comparison, further_figures, headline

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from scipy.special import bdtr
 
-from ems.replay import Replay
+from ems.replays import Replay
 from grid.arrays import Floats
 from grid.units import HOUR_S
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ems.replay import Replay
+from ems.replays import Replay
 from ems.report.findings import Event, energy_kwh, local_time, periods, promise, worst_events
 from ems.report.headline import amount, counted, energy, percent
 from ems.web.page import Html, note, table, tag

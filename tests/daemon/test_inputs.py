@@ -11,7 +11,7 @@ from pytest import approx
 
 from ems.control.decide import Decider
 from ems.daemon import cycles
-from ems.replay import replay
+from ems.replays import replay
 from grid.forecasts import Timeline
 from grid.readings import Point
 from simulator import Plant

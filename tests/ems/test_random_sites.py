@@ -2,7 +2,7 @@
 
 import pytest
 
-from ems.replay import replay
+from ems.replays import replay
 from tests.random_sites import random_case
 
 

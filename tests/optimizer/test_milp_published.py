@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ems.replay import replay
+from ems.replays import replay
 from grid.forecasts import Timeline
 from grid.site import SiteFile, load_site
 from tests.decisions import codes, decide, power, running, situation

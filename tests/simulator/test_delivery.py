@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ems.replay.run import replay
+from ems.replays.run import replay
 from simulator import Plant
 from tests.support import site_from
 

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.stats import poisson
 
 from ems.inputs import parse_time
-from ems.replay import replay
+from ems.replays import replay
 from grid.site import load_site
 from tests.support import CASES, shared
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from ems.replay import replay
+from ems.replays import replay
 from grid.site import SiteFile
 from tests.support import shared
 

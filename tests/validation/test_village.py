@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from ems.examples import write_example
-from ems.replay import replay
+from ems.replays import replay
 from grid.site import SiteFile
 from tests.support import shared
 

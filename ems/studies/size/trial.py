@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ems.replay import Replay, replay
+from ems.replays import Replay, replay
 from grid.arrays import Floats
 from grid.forecasts import Timeline
 from grid.site import Load, Renewable, Site

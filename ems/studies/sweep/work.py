@@ -12,7 +12,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ems.replay import replay
+from ems.replays import replay
 from ems.studies.economics import Costs, yearly
 from ems.studies.size import size
 from ems.studies.size.problem import largest_site

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ems.replay.recorder import TEXT_COLUMNS, Columns
-from ems.replay.summary import FORMAT
+from ems.replays.recorder import TEXT_COLUMNS, Columns
+from ems.replays.summary import FORMAT
 from grid.errors import InputError
 from grid.tables import write_table
 

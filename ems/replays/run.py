@@ -9,9 +9,9 @@ import numpy as np
 from ems.control.controller import Controller
 from ems.external import load_external
 from ems.inputs import load_timeline
-from ems.replay.recorder import Recorder
-from ems.replay.result import Replay
-from ems.replay.summary import summarise
+from ems.replays.recorder import Recorder
+from ems.replays.result import Replay
+from ems.replays.summary import summarise
 from grid.errors import InputError
 from grid.forecasts import Timeline
 from grid.site import Site

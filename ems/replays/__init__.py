@@ -1,6 +1,6 @@
 """A site's series, played through the controller and the simulator."""
 
-from ems.replay.result import Replay
-from ems.replay.run import replay
+from ems.replays.result import Replay
+from ems.replays.run import replay
 
 __all__ = ["Replay", "replay"]

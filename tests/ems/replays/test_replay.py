@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from ems.replay import Replay, replay
-from ems.replay.indicators import autarky, capacity_loss, self_consumption
+from ems.replays import Replay, replay
+from ems.replays.indicators import autarky, capacity_loss, self_consumption
 from grid.errors import InputError
 from grid.site import load_site
 from tests.support import run_ems

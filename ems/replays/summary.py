@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ems.replay.indicators import autarky, capacity_loss, self_consumption
-from ems.replay.recorder import Columns, flow_columns
+from ems.replays.indicators import autarky, capacity_loss, self_consumption
+from ems.replays.recorder import Columns, flow_columns
 from grid.arrays import Floats
 from grid.forecasts import Timeline
 from grid.site import Connection, Converter, Flexible, Load, Renewable, Site, Storage

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from ems.inputs import load_timeline
-from ems.replay import replay
+from ems.replays import replay
 from grid.site import load_site
 from tests.support import run_ems, shared, site_from
 
