@@ -1,6 +1,8 @@
 """`ems size`."""
 
-from contextlib import ExitStack
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -51,7 +53,7 @@ def command(
         raise InputError("--out", f"there is no folder {out.parent}", "create it, or name another")
     first, last = (None if text is None else parse_time(text, site) for text in (start, end))
     terms, base_file = options.parse_terms(interest, term, price_rise), SiteFile.read(base) if base else None
-    with _Stages() as stages:
+    with _Stages() as stages, _without_traceback():
         result = size(
             file, start=first, end=last, seed=seed, replay=not no_replay, base=base_file, terms=terms, progress=stages
         )
@@ -64,6 +66,17 @@ def command(
     print_sizing(result.summary)
     if written:
         print(f"\nThe sized site is in {written}")
+
+
+@contextmanager
+def _without_traceback() -> Iterator[None]:
+    from optimizer.linear import SolveError
+
+    try:
+        yield
+    except SolveError as error:
+        print(f"The solver failed: {error}. Try a longer step, or a part of the series.", file=sys.stderr)
+        raise typer.Exit(1) from None
 
 
 class _Stages(ExitStack):

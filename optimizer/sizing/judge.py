@@ -16,20 +16,20 @@ from optimizer.milp.periods import Periods
 from optimizer.sizing.grouping import Groups, clusters, extreme_steps, features, stretches, typical
 from optimizer.sizing.margins import cover_for, cover_within
 from optimizer.sizing.operation import ENOUGH, IMPOSSIBLE, Operation, Scale
-from optimizer.sizing.solving import WarmSolvers, exact, least_failing
-from optimizer.sizing.space import Design, Space, can_be_built, has_memory, is_lumpy
+from optimizer.sizing.solving import WarmSolvers, exact, least_failing, relaxed
+from optimizer.sizing.space import AT_ONCE_STEPS, Design, Space, can_be_built, has_memory, is_lumpy
 
 DAY_PERIODS = 24
 SMALL_PERIODS = 400
-LUMPY_STRETCHES = 3500
+FEWEST_STRETCHES = 1500  # four a day, over a year
 
 
 @dataclass(frozen=True)
 class Detail:
     """How closely to look."""
 
-    stretches: int
-    """The most periods in order of time."""
+    rows: int
+    """The size of a program whose periods are in order of time."""
     clusters: int
     """The most periods, where their order does not matter."""
     at_once: int
@@ -38,8 +38,8 @@ class Detail:
     """Beyond that, on this many typical days."""
 
 
-ROUGH = Detail(stretches=1500, clusters=200, at_once=48, days=12)
-CLOSE = Detail(stretches=9000, clusters=2000, at_once=170, days=24)
+ROUGH = Detail(rows=0, clusters=200, at_once=48, days=12)
+CLOSE = Detail(rows=55_000, clusters=2000, at_once=AT_ONCE_STEPS, days=24)
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,7 @@ class Judge:
         self.in_order = has_memory(site)
         self.at_once = self.in_order and timeline.steps <= detail.at_once
         if self.in_order:
-            # Beside the error of the sampled days, more periods would buy nothing.
-            count = min(detail.stretches, LUMPY_STRETCHES) if is_lumpy(site) else detail.stretches
+            count = max(detail.rows // self._rows_per_period(), FEWEST_STRETCHES)
             self.groups = stretches(self._points, count, self._extremes)
         else:
             self.groups = clusters(self._points, detail.clusters, self._extremes)
@@ -82,7 +81,15 @@ class Judge:
         )
         self._sells_dearer = any((sold > bought).any() for bought, sold in prices)
         self.is_lumpy = is_lumpy(site) or self._sells_dearer
+        self.is_sampled = self.is_lumpy and self.in_order and not self.at_once
         self._years, self._days = WarmSolvers(), WarmSolvers()
+
+    def _rows_per_period(self) -> int:
+        space, few = self.space, 20
+        values = {key: np.resize(series, few) for key, series in space.timeline.values.items()}
+        periods = Periods(space.site.step_s, np.ones(few, dtype=np.int64), 0)
+        matrix = Operation(space.site, periods, self.scale, space.timeline.start).matrix(values, Cover())
+        return max(len(matrix.row_high) // few, 1)
 
     def rank(self, verdict: Verdict) -> tuple[int, float]:
         """Lower is better: no saving makes up for falling short."""
@@ -103,12 +110,12 @@ class Judge:
         cover = cover_for(space, site, values)
         operation = Operation(site, self.periods(whole=False), self.scale, space.timeline.start)
         matrix = operation.matrix(values, cover)
-        failing, x = least_failing(operation, matrix, self._years.relaxed)
-        relaxed = Verdict(design, failing, annuities, *np.multiply(operation.costs(matrix, x), self.per_year).tolist())
-        if rival and self.rank(relaxed) >= self.rank(rival) and not self._sells_dearer:
+        failing, x = relaxed(operation, matrix, self._years)
+        bound = Verdict(design, failing, annuities, *np.multiply(operation.costs(matrix, x), self.per_year).tolist())
+        if rival and self.rank(bound) >= self.rank(rival) and not self._sells_dearer:
             return None
         if failing == IMPOSSIBLE or not self.is_lumpy:
-            return relaxed
+            return bound
         if not self.in_order:
             failing, costs = self._period_by_period(site, values, cover)
         elif self.at_once:
@@ -120,7 +127,7 @@ class Judge:
             worse, extra = self._cost_of_wholeness(site, operation.levels_kwh(x))
             failing, costs = max(failing, worse), operation.costs(matrix, x) + extra
         operating_cost, penalties = (costs * self.per_year).tolist()
-        return replace(relaxed, failing=failing, operating_cost=operating_cost, penalties=penalties)
+        return replace(bound, failing=failing, operating_cost=operating_cost, penalties=penalties)
 
     def _period_by_period(self, site: Site, values: Mapping[str, Floats], cover: Cover) -> tuple[int, Floats]:
         one_step = Periods(site.step_s, np.ones(1, dtype=np.int64), 1)
@@ -165,7 +172,7 @@ class Judge:
             # With whole machines the day before would have ended otherwise, so a full or empty store is no proof.
             for levels in (planned, _half_full(site, planned)):
                 matrix = loose.matrix(*given, start=timeline.time(first), levels_kwh=levels)
-                unavoidable, x = least_failing(loose, matrix, self._days.relaxed)
+                unavoidable, x = relaxed(loose, matrix, self._days)
                 less = loose.costs(matrix, x)
                 matrix = whole.matrix(*given, start=timeline.time(first), levels_kwh=levels)
                 failing, x = least_failing(whole, matrix, self._days.rounded, unavoidable)

@@ -20,6 +20,7 @@ from optimizer.milp.periods import Periods
 from optimizer.sizing.space import Space, changed
 
 ENOUGH, LACKS_RESERVE, SHEDS, IMPOSSIBLE = range(4)
+_NOISE = 1e-7
 _TIE_BREAKS = 1e-3  # penalties below this weight only choose between equal plans
 
 
@@ -49,7 +50,7 @@ class _RingFrame(Frame):
     def __init__(self, site: Site, periods: Periods, scale: Scale, stores_return: bool) -> None:
         super().__init__(site, periods, Layout(scale.price, to_target=site.reserve.target is not None))
         self.scale_kw, self.cost_unit = scale.power_kw, scale.price * scale.power_kw * site.step_h
-        self._stores_return = stores_return
+        self._stores_return, self.strict = stores_return, periods.near
         self.penalties: list[tuple[Linear, float]] = []
 
     def variable(self, low: Operand = 0.0, high: Operand = np.inf, size: int | None = None) -> Linear:
@@ -59,6 +60,10 @@ class _RingFrame(Frame):
     def machines(self, low: Operand = 0.0, high: Operand = np.inf) -> Linear:
         made = super().machines(low, high)
         return _Ring(made.numbers, made.parameters, made.columns)
+
+    def pay_per_hour(self, cost_per_h: Linear) -> None:
+        """Without the controller's discount on what is far off."""
+        self.pay(cost_per_h * self.periods.hours[: len(cost_per_h)])
 
     def penalise(self, power_kw: Linear, weight: float | Floats) -> None:
         if np.max(weight) > 1:  # here no period is less certain than another
@@ -108,7 +113,7 @@ class Operation:
         values: Mapping[str, Floats],
         cover: Cover,
         *,
-        counts: Mapping[str, int] | None = None,
+        counts: Mapping[str, Any] | None = None,
         start: datetime | None = None,
         levels_kwh: Mapping[str, float] | None = None,
     ) -> Matrix:
@@ -145,6 +150,10 @@ class Operation:
         high = matrix.high.copy()
         high[self._shortfalls[failing] if failing < SHEDS else []] = 0.0
         return replace(matrix, high=high)
+
+    def failing(self, x: Floats) -> int:
+        """The worst that happens in a solution."""
+        return sum(bool(x[columns].max(initial=0.0) > _NOISE) for columns in self._shortfalls)
 
     def costs(self, matrix: Matrix, x: Floats) -> tuple[float, float]:
         """What a solution costs to run, and the penalties for what it falls short of."""

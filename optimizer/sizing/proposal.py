@@ -6,19 +6,22 @@ model for a design and for its neighbours shows how each bound moves with each s
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from grid.arrays import Floats
+from grid.site import Converter, Storage
 from optimizer.linear import Matrix
 from optimizer.sizing.judge import Judge
 from optimizer.sizing.margins import cover_for
 from optimizer.sizing.operation import IMPOSSIBLE, Operation
-from optimizer.sizing.solving import Solver, WarmSolvers, exact, least_failing
-from optimizer.sizing.space import Design, changed
+from optimizer.sizing.solving import Solver, WarmSolvers, exact, least_failing, rounded, rounded_up, with_highs
+from optimizer.sizing.space import Design, changed, is_lumpy
 
 NUDGE = 0.02  # of a size's range
 NOISE = 1e-9
+SEASONAL_H = 14 * 24
 THRIFT = 1e-6  # of the energy's cost: of sizes that cost the same, the smallest
 
 
@@ -47,28 +50,27 @@ def propose(judge: Judge, near: Design, fixed: Collection[int] = ()) -> Design:
     limits = np.array([[space.sizes[i].low, space.sizes[i].high] for i in free]) / units[:, None]
     counts = [place for place, index in enumerate(free) if space.sizes[index].is_count]
     matrix = _with_sizes(base, moved, origin[free] / units, limits, np.array(costs), counts)
-    solve = exact if judge.is_small else _started_at(matrix, origin[free] / units, judge.is_lumpy)
-    failing, x = least_failing(operation, matrix, solve)
+    failing, x = least_failing(operation, matrix, _solver(judge, matrix, origin[free] / units))
     if failing == IMPOSSIBLE:
         return near
     origin[free] = x[len(base.cost) :] * units
     return tuple(size.nearest(value) for size, value in zip(space.sizes, origin.tolist(), strict=True))
 
 
-def _started_at(matrix: Matrix, sizes: Floats, roughly: bool) -> Solver:
-    """A size stands in every period's rows. A long program is several times faster if they are first held still."""
+def _solver(judge: Judge, matrix: Matrix, sizes: Floats) -> Solver:
+    if judge.is_small:
+        return exact
+    # Where the judge will try other counts anyway, their rounding need not be the best.
+    whole = rounded_up if judge.is_lumpy else rounded
+    if any(
+        store.capacity_kwh > SEASONAL_H * judge.scale.power_kw for store in judge.space.site.of_kind(Storage).values()
+    ):
+        return lambda program: whole(program, partial(with_highs, program))
+    # A size stands in every period's rows. The simplex is several times faster if the sizes are first held still.
     solvers, low, high = WarmSolvers(), matrix.low.copy(), matrix.high.copy()
     low[-len(sizes) :] = high[-len(sizes) :] = sizes
-    solvers.relaxed(replace(matrix, low=low, high=high))
-
-    def rounded_up(program: Matrix) -> Floats | None:
-        if (x := solvers.relaxed(program)) is None:
-            return None
-        low, high = program.low.copy(), program.high.copy()
-        low[program.integers] = high[program.integers] = np.ceil(x[program.integers] - 1e-6)
-        return solvers.relaxed(replace(program, low=low, high=high))
-
-    return rounded_up if roughly else solvers.rounded
+    solvers.linear(matrix)(low, high)
+    return lambda program: whole(program, solvers.linear(program))
 
 
 def _off_zero(value: float, high: float, is_count: bool) -> float:
@@ -77,15 +79,20 @@ def _off_zero(value: float, high: float, is_count: bool) -> float:
 
 
 def _program(judge: Judge, design: Design, free: Collection[int]) -> tuple[Operation, Matrix]:
-    """The model is built with the most machines, and told how many of them are there."""
+    """The model is built with the most machines, and told how many are there. A smaller machine is a share of one."""
     space = judge.space
     site = space.site_at(design)
-    counted = [space.sizes[index] for index in free if space.sizes[index].is_count]
-    full = changed(site, {size.asset: {"count": max(int(size.high), 2)} for size in counted})
-    periods = judge.periods(whole=judge.at_once and judge.is_lumpy)
+    counts: dict[str, float] = {name: asset.count for name, asset in site.assets.items()}
+    built: dict[str, dict[str, float]] = {}
+    for size, value in ((space.sizes[index], design[index]) for index in free):
+        if size.is_count:
+            built[size.asset] = {"count": max(int(size.high), 2)}
+        elif isinstance(site.assets[size.asset], Converter):
+            built[size.asset] = {"max_kw": size.high}
+            counts[size.asset] *= value / size.high
+    full, periods = changed(site, built), judge.periods(whole=judge.at_once and is_lumpy(space.site))
     operation = Operation(full, periods, judge.scale, space.timeline.start)
     cover = cover_for(space, site, space.values_at(site, judge.values))
-    counts = {name: asset.count for name, asset in site.assets.items()}
     return operation, operation.matrix(space.values_at(full, judge.values), cover, counts=counts)
 
 

@@ -21,9 +21,9 @@ from optimizer.sizing.space import Design, Space
 MAX_COMBINATIONS = 1000  # of counts alone; a twentieth of that where each needs its ratings chosen
 MAX_TRIALS = 3000  # in a small problem; a twentieth of that in a large one
 FINALISTS = 4
-GRID_POINTS = 13
 FIRST_STEP = 0.24
-NOISY_STEP = 0.1  # below this, the error of the sampled days outweighs what a step changes
+# The finest step by whether a problem is small, and whether days are sampled, whose error outweighs finer ones.
+FINEST_STEPS = {(True, False): 1e-4, (True, True): 0.02, (False, False): 0.01, (False, True): 0.1}
 
 
 class _Trials:
@@ -73,7 +73,7 @@ class _Trials:
         by_trial = self.judge.space.by_trial
         for index in self.ratings:
             if index in by_trial or (self.judge.is_lumpy and not self.judge.in_order):
-                values = np.linspace(self._sizes[index].high, self._sizes[index].low, GRID_POINTS)
+                values = np.linspace(self._sizes[index].high, self._sizes[index].low, 13 if self.is_small else 6)
                 designs = [self.moved(best.design, {index: value}) for value in values]
                 best = self.best_of(designs, best)
                 if index in by_trial:
@@ -81,9 +81,9 @@ class _Trials:
                     best = self.best_of((propose(self.judge, design, self.counts) for design in others), best)
         return best
 
-    def polished(self, best: Verdict, indices: list[int], finest: float) -> Verdict:
+    def polished(self, best: Verdict, indices: list[int], finest: float = 0.0) -> Verdict:
         """Step to a better neighbour as long as there is one, then halve the step, down to `finest` of each size."""
-        step = FIRST_STEP
+        step, finest = FIRST_STEP, max(finest, FINEST_STEPS[self.is_small, self.judge.is_sampled])
         while True:
             before = best
             for move in self._moves(indices, step):
@@ -140,9 +140,7 @@ def choose(space: Space, tick: Callable[[], None] = lambda: None) -> Verdict:
     final = close.best_of(finalists)
     if final.failing > best.failing:  # a closer look found a step that it cannot serve
         final = close.best_of([propose(Judge(space.at_least(best.design), CLOSE), best.design)], final)
-        final = (
-            close.polished(final, close.counts + close.ratings, NOISY_STEP) if final.failing > best.failing else final
-        )
+        final = close.polished(final, close.counts + close.ratings, 0.1) if final.failing > best.failing else final
     return final
 
 
@@ -157,9 +155,8 @@ def enlarged(space: Space, design: Design, demand: float) -> Design:
 
 def _search(trials: _Trials, start: Design) -> Verdict:
     judge, space = trials.judge, trials.judge.space
-    curved = space.site.reserve.target is not None
-    best = trials.scanned(trials.proposed(start, rounds=3 if trials.is_small else 1 + (curved > judge.is_lumpy)))
-    if not (trials.is_small or judge.is_lumpy or curved or space.by_trial) and best.failing == ENOUGH:
+    best = trials.scanned(trials.proposed(start, rounds=3 if trials.is_small else 1))
+    if not (trials.is_small or judge.is_lumpy or space.by_trial) and best.failing == ENOUGH:
         return best
     for design in trials.combinations(best.design):
         if not trials.ratings:
@@ -169,6 +166,4 @@ def _search(trials: _Trials, start: Design) -> Verdict:
             best = trials.best_of([own.design], best)
         else:
             best = trials.best_of([design, propose(judge, design, trials.counts)], best)
-    return trials.polished(
-        best, trials.counts + trials.ratings, 1e-4 if trials.is_small else NOISY_STEP if judge.is_lumpy else 0.01
-    )
+    return trials.polished(best, trials.counts + trials.ratings)

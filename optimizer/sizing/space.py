@@ -14,6 +14,7 @@ Design = tuple[float, ...]
 """One value for each size."""
 
 DIGITS = 5
+AT_ONCE_STEPS = 170  # the most in which whole machines are planned in one program
 
 
 @dataclass(frozen=True)
@@ -63,13 +64,20 @@ class Space:
     @cached_property
     def by_trial(self) -> frozenset[int]:
         """The sizes that multiply a variable or another size, so that no linear program can choose them."""
-        rated = {size.asset for size in self.sizes if not size.is_count and size.fields != ("capacity_kwh",)}
-        return frozenset(
-            index
-            for index, size in enumerate(self.sizes)
-            if isinstance(asset := self.site.assets[size.asset], Flexible)
-            or (size.asset in rated if size.is_count else isinstance(asset, Converter))
-        )
+        return frozenset(index for index, size in enumerate(self.sizes) if not self._is_linear(size))
+
+    def _is_linear(self, size: Size) -> bool:
+        asset = self.site.assets[size.asset]
+        if isinstance(asset, Flexible):
+            return False
+        others = [other for other in self.sizes if other.asset == size.asset and other is not size]
+        if size.is_count:
+            return all(other.fields == ("capacity_kwh",) for other in others)
+        if not isinstance(asset, Converter):
+            return True
+        # A smaller machine is as good as a share of a large one, unless machines must be whole.
+        whole = _is_lumpy(self.site, asset) or (is_lumpy(self.site) and self.timeline.steps <= AT_ONCE_STEPS)
+        return size.fields == ("max_kw",) and asset.cap_kw is None and not whole
 
     def at_least(self, design: Design) -> "Space":
         return replace(self, sizes=tuple(replace(s, low=low) for s, low in zip(self.sizes, design, strict=True)))
@@ -119,15 +127,13 @@ def has_memory(site: Site) -> bool:
 
 def is_lumpy(site: Site) -> bool:
     """Whether fractions of machines would do better than whole ones."""
-    return any(not load.interruptible for load in site.of_kind(Flexible).values()) or any(
-        machine.min_kw
-        or machine.running_cost_per_h
-        or machine.start_cost
-        or len(machine.efficiency or ()) > 1
-        or site.reserve.spread
-        or (site.reserve.target and machine.mtbf_s)
-        for machine in site.of_kind(Converter).values()
-    )
+    runs = any(not load.interruptible for load in site.of_kind(Flexible).values())
+    return runs or any(_is_lumpy(site, machine) for machine in site.of_kind(Converter).values())
+
+
+def _is_lumpy(site: Site, machine: Converter) -> bool:
+    costs = machine.running_cost_per_h or machine.start_cost or len(machine.efficiency or ()) > 1
+    return bool(machine.min_kw or costs or site.reserve.spread or (site.reserve.target and machine.mtbf_s))
 
 
 def _has_timers(machine: Converter, step_s: float) -> bool:

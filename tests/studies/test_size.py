@@ -155,3 +155,23 @@ def test_pv_whose_series_is_in_kilowatts_cannot_be_sized(tmp_path):
     pv = "pv: {type: pv, rated: {min: 0 kW, max: 2 MW}, series: {file: series.csv, column: sun, unit: kW}}"
     run = run_ems("size", write_site(tmp_path, pv, **days(1)))
     assert run.status == 2 and "site.yaml:8: assets.pv.rated" in run.err and "unit: pu" in run.err
+
+
+def test_electrolyser_tank_and_fuel_cell_are_sized_over_a_long_series(tmp_path):
+    sun = np.arange(480) < 160
+    path = write_site(
+        tmp_path,
+        f"""
+        pv: {{type: pv, rated: {{min: 0 kW, max: 500 kW}}, annuity: 100 /kW, {SUN}}}
+        make: {{type: electrolyser, output: gas, max: {{min: 0 kW, max: 300 kW}}, efficiency: 80 %, annuity: 90 /kW}}
+        tank: {{type: storage, bus: gas, capacity: {{min: 0 kWh, max: 1 GWh}}, charge: 1 MW, discharge: 1 MW, annuity: 1 /kWh}}
+        cell: {{type: fuel_cell, input: gas, count: {{min: 0, max: 9}}, max: 4 kW, efficiency: 50 %, annuity: 200 /kW}}
+        """,  # noqa: E501
+        load=[10] * 480,
+        sun=sun,
+    )
+    file = SiteFile.read(path).with_values({"buses": {"main": "electricity", "gas": "hydrogen"}})
+    assets = size(file, replay=False).summary["assets"]
+    # 320 dark hours take 6400 kWh of hydrogen, which 50 kW make in the 160 sunny ones.
+    chosen = assets["pv"]["rated_kw"], assets["make"]["max_kw"], assets["tank"]["capacity_kwh"], assets["cell"]["count"]
+    assert chosen == approx((60, 50, 6400, 3), rel=1e-4)

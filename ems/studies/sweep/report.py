@@ -53,7 +53,7 @@ def shown(result: Sweep) -> tuple[list[str], list[list[str]]]:
     """The headings and cells of the columns that people look at first."""
     rows, currency = result.rows, result.currency
     columns: dict[str, tuple[str, Callable[[Any], str]]] = {"design": ("Design", str)}
-    columns |= {key: (key, str) for key in result.keys}
+    columns |= {key: (key, str) for key in result.keys if len({row[key] for row in rows}) > 1}
     columns |= {key: (key.title(), str) for key in ("year", "seed") if len({row[key] for row in rows}) > 1}
     columns |= {k: (k.removeprefix("sized."), partial(size_text, k)) for k in rows[0] if k.startswith("sized.")}
     columns |= {
