@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from grid.arrays import Floats
+from grid.arrays import Bools, Floats
 from grid.tables.samples import instant, runs
 from grid.units import HOUR_S
 
 _NEIGHBOURS = 5  # on each side, for the local step
 _DIP_READINGS = 1000  # how far to look for a meter's return to its count
+_MOST_LEAPS = 3
 
 
 def without_repeats(times_s: Floats, values: Floats, notes: list[str]) -> tuple[Floats, Floats, int]:
@@ -49,6 +50,13 @@ def _local_steps_s(steps_s: Floats) -> Floats:
     return np.concatenate([np.sort(block)[:, _NEIGHBOURS].copy() for block in blocks])
 
 
+def _amid(usual: Bools) -> Bools:
+    """Which steps have a usual one close by on both sides. There the logger kept its rate, and only lost rows."""
+    padded = np.pad(usual, _NEIGHBOURS)
+    near = sliding_window_view(padded, _NEIGHBOURS).any(axis=1)
+    return np.asarray(near[: len(usual)] & near[_NEIGHBOURS + 1 :])
+
+
 def intervals(times_s: Floats, values: Floats, at_end: bool) -> tuple[Floats, Floats]:
     """Edges and values. A value holds until the next stamp, unless that is so late that rows are missing."""
     if at_end:
@@ -57,9 +65,10 @@ def intervals(times_s: Floats, values: Floats, at_end: bool) -> tuple[Floats, Fl
     steps_s = np.diff(times_s)
     if np.ptp(steps_s) == 0:
         return np.append(times_s, times_s[-1] + steps_s[0]), values
-    local_s = _local_steps_s(steps_s)
+    usual_s, local_s = usual_step_s(times_s), _local_steps_s(steps_s)
+    local_s = np.where(_amid(np.abs(steps_s / usual_s - 1) < 0.1), np.minimum(local_s, usual_s), local_s)
     ratio = steps_s / local_s
-    late = (ratio > 1.5) & (np.abs(steps_s / usual_step_s(times_s) - 1) > 0.1)
+    late = (ratio > 1.5) & (np.abs(steps_s / usual_s - 1) > 0.1)
     if np.mean((np.abs(ratio - ratio.round()) < 0.1) & (ratio > 0.5)) < 0.7:  # logged on change, not by the clock
         late &= steps_s > HOUR_S
     if steps_s.min() >= 23 * HOUR_S:  # days and months differ in length
@@ -97,7 +106,13 @@ def is_meter(readings: Floats) -> bool:
     falls = int((changes < 0).sum()) - resets
     if len(rises) < 24:  # too few to tell by their direction alone
         return len(rises) > 1 + resets and not falls and bool(readings[0] > 10 * rises.max())
-    return falls <= 0.02 * len(rises) and resets <= 0.2 * len(rises)
+    relapses = int(((changes < -readings[:-1] / 100) & (readings[1:] > 10 * rises.max())).sum())  # to far above zero
+    return falls <= 0.02 * len(rises) and resets <= 0.2 * len(rises) and relapses <= max(_MOST_LEAPS, falls / 2)
+
+
+def only_rises(values: Floats) -> bool:
+    changes = np.diff(values[~np.isnan(values)])
+    return bool((changes >= 0).all() and (changes > 0).sum() > 3)
 
 
 def meter_intervals(times_s: Floats, readings: Floats, notes: list[str]) -> tuple[Floats, Floats]:
@@ -119,8 +134,21 @@ def meter_intervals(times_s: Floats, readings: Floats, notes: list[str]) -> tupl
         notes.append(f"{(~sound).sum():,} readings lie off the meter's count and were passed over.")
     times_s, readings = times_s[sound], readings[sound]
     amounts = np.diff(readings)
+    if (leaps := _leaps(times_s, amounts)).any():
+        notes.append(f"The count leaps by {amounts[leaps].max():,.0f}, far beyond any use. That time counts as a gap.")
+        amounts[leaps] = np.nan
     if (reset := amounts < 0).any():
         notes.append(f"The meter was reset or replaced (falls in its count: {reset.sum():,}).")
         since_zero = readings[1:][reset]
-        amounts[reset] = np.where((since_zero >= 0) & (since_zero <= 2 * amounts.max()), since_zero, np.nan)
+        amounts[reset] = np.where((since_zero >= 0) & (since_zero <= 2 * np.nanmax(amounts)), since_zero, np.nan)
     return times_s, amounts
+
+
+def _leaps(times_s: Floats, amounts: Floats) -> Bools:
+    """The few rises that are a hundred times all others, as when a meter starts from 0 or is replaced."""
+    leaps, rising = np.zeros(len(amounts), dtype=bool), np.flatnonzero(amounts > 0)
+    if len(rising) >= 24:
+        rises = amounts[rising]
+        rates = rises / np.diff(times_s[rising + 1], prepend=times_s[0])  # a stuck meter may catch up
+        leaps[rising] = np.all([size > 100 * np.sort(size)[-_MOST_LEAPS - 1] for size in (rises, rates)], axis=0)
+    return leaps

@@ -16,7 +16,7 @@ from grid.tables.spelling import folded, is_number, is_stamp, is_time_of_day
 from grid.text import CODE_PAGES
 
 _TIME_HEADING = re.compile(r"time|date|stamp|zeit|datum|epoch|unix|fecha|heure|^ts?$")
-_END_HEADING = re.compile(r"(\b|_)(end|ending|to|bis|until|fin)(\b|_)")
+END_HEADING = re.compile(r"(\b|_)(end|ending|to|bis|until|fin)(\b|_)")
 _PARTS = {
     "year": "year|yr|yyyy|jahr",
     "month": "month|mo|mon|monat",
@@ -93,7 +93,9 @@ def _layout(source: Source, series: Series) -> Layout:
         rows = list(islice(all_rows, HEAD_ROWS))
     numbers = _data_rows(rows)
     if not numbers:
-        cause = "it has no rows with a date and a value" if any(map(any, rows)) else "the file is empty"
+        lines = [line[:80] for row in rows if (line := " ".join(row).strip())]
+        cause = f"it has no rows with a date and a value, only such as {lines[len(lines) // 2]!r}" if lines else ""
+        cause = cause or "the file is empty"
         raise InputError(str(source.path), cause, "give a column of stamps such as 2024-03-01 12:00 beside the values")
     head = [rows[number] for number in numbers]
     width = Counter(map(len, head)).most_common(1)[0][0]
@@ -139,7 +141,10 @@ def _data_rows(rows: list[list[str]]) -> list[int]:
         return [number for number in numeric if len(rows[number]) == width[0][0]]
     numbers = [number for number, row in enumerate(rows) if is_stamp(_cell(row, usual[0][0])) and len(row) > 1]
     # A title may have a date too, but the headings follow it.
-    while len(numbers) > 1 and not counted[numbers[0]] and any(map(any, rows[numbers[0] + 1 : numbers[1]])):
+    while len(numbers) > 1 and (between := [row for row in rows[numbers[0] + 1 : numbers[1]] if any(row)]):
+        words = (row for row in between if len(row) > 1 and all(row) and not any(map(is_number, row)))
+        if counted[numbers[0]] and not any(rows.count(row) == 1 for row in words):  # a log's headings recur
+            break
         del numbers[0]
     return numbers
 
@@ -204,10 +209,10 @@ def _find_time(headings: list[str], head: list[list[str]], value_column: int) ->
     parts = {_part(name): index for index, name in enumerate(headings) if index != value_column and _part(name)}
     parts = {part: index for part, index in parts.items() if is_number(_cell(head[0], index))}
     if dates := mostly(is_stamp):
-        date = min(dates, key=lambda index: bool(_END_HEADING.search(folded(_cell(headings, index)))))
-        if any(":" in _cell(row, date) for row in head):
+        date = min(dates, key=lambda index: bool(END_HEADING.search(folded(_cell(headings, index)))))
+        if any(":" in _cell(row, date).removesuffix(" 00:00:00") for row in head):
             return TimeColumns("text", (date,))
-        if clocks := mostly(is_time_of_day):
+        if clocks := [index for index in mostly(is_time_of_day) if index != value_column]:
             return TimeColumns("text", (date, min(clocks, key=lambda index: (index < date, abs(index - date)))))
         parts = {part: index for part, index in parts.items() if part in ("hour", "minute", "period", "hhmm")}
         return (
@@ -215,6 +220,10 @@ def _find_time(headings: list[str], head: list[list[str]], value_column: int) ->
         )
     if "year" in parts and ("day_of_year" in parts or {"month", "day"} <= parts.keys()):
         return TimeColumns("parts", tuple(parts.values()), tuple(parts))
-    counts = mostly(lambda cell: bool(re.fullmatch(r"\s*(\d{9,10}|\d{13}|[2-6]\d{4})([.,]\d+)?\s*", cell)))
+    counts = mostly(
+        lambda cell: bool(re.fullmatch(r"\s*(\d{9,10}|\d{13}|\d{16}|\d{19}|[2-6]\d{4})([.,]\d+)?\s*", cell))
+    )
     named = [index for index in counts if _TIME_HEADING.search(folded(_cell(headings, index)))]
+    if counts[:1] == [0] and not _cell(headings, 0).strip() and len(head[0][0].strip()) > 8:
+        named.append(0)  # Unix time needs no heading
     return TimeColumns("count", (named[0],)) if named else None

@@ -16,7 +16,7 @@ from grid.units import ENERGY, LARGEST, POWER
 
 LOGGER_BLANKS = (-7999.0, -9999.0, -9999.9, -99999.0)
 
-_PLAIN = str.maketrans("−０１２３４５６７８９．", "-0123456789.", " \t\xa0\u202f\u2009'’")
+_PLAIN = str.maketrans("−０１２３４５６７８９．", "-0123456789.", " \t\0\x1a\xa0\u202f\u2009'’")
 _SHAPE = str.maketrans("23456789", "11111111")
 _SPELLINGS = {
     "point": re.compile(r"[-+]?(\d*|[1-9]\d{0,2}(,\d{2,3})*,\d{3})(\.\d*)?([eE][-+]?\d+)?"),
@@ -73,6 +73,8 @@ def _decimal_mark(blocks: list[str], layout: Layout) -> str:
     # Thousands would leave some numbers without a mark. Semicolons, though, are the sign of a decimal comma.
     if not has_comma and layout.source.separator != ";" and not any(map(str.isdigit, shapes)):
         return "point"
+    if possible and has_comma and layout.source.separator == ";" and not any(map(str.isdigit, shapes)):
+        return "comma"
     sample = next(cell for block in blocks for cell in block.split("\n") if _marks_shown([cell]))
     cause = f"{sample[:40]} can be read in two ways" if possible else "some numbers have a decimal point, some a comma"
     place = f"{layout.source.path}: {layout.heading(layout.column)}"

@@ -12,11 +12,19 @@ from grid.arrays import Bools, Floats
 from grid.errors import InputError
 from grid.site.series import Series, dimension_of
 from grid.tables.cells import Column, read_columns
-from grid.tables.intervals import fill_gaps, intervals, is_meter, meter_intervals, usual_step_s, without_repeats
-from grid.tables.layout import Layout, find_layout
+from grid.tables.intervals import (
+    fill_gaps,
+    intervals,
+    is_meter,
+    meter_intervals,
+    only_rises,
+    usual_step_s,
+    without_repeats,
+)
+from grid.tables.layout import END_HEADING, Layout, find_layout
 from grid.tables.numbers import read_numbers
 from grid.tables.samples import Samples, instant
-from grid.tables.spelling import folded, is_number
+from grid.tables.spelling import folded, is_number, unclear_zone
 from grid.tables.stamps import Stamps, read_stamps
 from grid.tables.zones import as_one_year, overlapping, to_utc, zone_of
 from grid.text import open_file
@@ -89,12 +97,14 @@ def _read_table(wanted: list[tuple[Series, Layout]], zone: str) -> list[Samples]
 
 
 def _samples(series: Series, layout: Layout, columns: dict[int, Column], stamps: Stamps, site_zone: str) -> Samples:
-    notes = [note for note in (stamps.note, _unit_note(series, layout)) if note]
+    notes = [note for note in (stamps.note, _unit_note(series, layout), _end_note(series, layout)) if note]
     is_data = _stamped_rows(layout, columns, stamps, notes) & _chosen_rows(layout, columns)
     if is_data.sum() < 2:
         raise InputError(str(series.file), "fewer than two rows have a stamp", "give at least two, to show the step")
     values, mark = read_numbers(columns[layout.column], is_data, layout, series, notes)
     zone, named = zone_of(layout, series, site_zone)
+    if not series.timezone and (label := unclear_zone(columns[layout.time.columns[0]][0])):
+        notes.append(f"The stamps say {label} but give no offset, and were read in {zone}. If wrong, set timezone.")
     times_s, values, typical = _in_utc(stamps, is_data, values, series, zone)
     if typical:
         notes.append("The months come from different years: this is a typical year, which stands for every year.")
@@ -119,6 +129,19 @@ def _unit_note(series: Series, layout: Layout) -> str:
     return ""
 
 
+def _end_note(series: Series, layout: Layout) -> str:
+    heading = layout.heading(layout.time.columns[0])
+    if series.stamps == "start" and END_HEADING.search(folded(heading)) and "start" not in folded(heading):
+        return f"The stamps under {heading[:40]!r} were read as starts. If they end their intervals, set stamps to end."
+    return ""
+
+
+def _is_stray(wall_s: Floats) -> bool:
+    """Whether the last of three stamps does not follow on from the two before it."""
+    steps_s = np.abs(np.diff(wall_s))
+    return len(steps_s) == 2 and bool(steps_s[1] > 2 * steps_s[0] + HOUR_S)
+
+
 def _stamped_rows(layout: Layout, columns: dict[int, Column], stamps: Stamps, notes: list[str]) -> Bools:
     """Rows without a stamp are headings, totals and legends, unless they seem to be data."""
     stamped: Bools = np.isfinite(stamps.wall_s)
@@ -136,6 +159,8 @@ def _stamped_rows(layout: Layout, columns: dict[int, Column], stamps: Stamps, no
                 raise InputError(place, cause, "write it as in 2024-03-01 12:00, or remove the row")
             left_out += 1
         done += len(values)
+    if not is_number(columns[layout.column][last]) and _is_stray(stamps.wall_s[np.flatnonzero(stamped)[-3:]]):
+        stamped[last] = False  # a dated footer, or a line that was cut short
     if left_out:
         notes.append(f"{left_out:,} rows with a number but no stamp, such as totals, were left out.")
     return stamped
@@ -204,6 +229,8 @@ def _means(times_s: Floats, values: Floats, series: Series, notes: list[str]) ->
     step_s = usual_step_s(times_s)
     if meter and series.cumulative is None:
         notes.append("The values count up, so they were read as a meter. If they are not, set cumulative to false.")
+    if not meter and series.is_amount and series.cumulative is None and only_rises(values):
+        notes.append("The values only rise, but too few to be sure of a meter. If it is one, set cumulative to true.")
     if meter:
         edges_s, values = meter_intervals(times_s, values, notes)
     else:

@@ -63,9 +63,12 @@ def _split(line: str, separator: str) -> list[str]:
     if '"' not in line:
         return line.split() if separator == " " else line.rstrip("\n").split(separator)
     try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return [line]
+    # A spreadsheet that expected another separator saves each line as one quoted cell.
+    whole = len(cells) == 1 and line[0] == '"' and separator != " " and not line.count('"') % 2
+    return _split(cells[0], separator) if whole else cells
 
 
 def _rest_of_cell(text: IO[str], place: str) -> str:
@@ -187,6 +190,10 @@ def _separator(lines: list[str]) -> str:
         return max(widths.values(), default=0)
 
     best = max(SEPARATORS, key=stamped)
+    if best == " ":  # then stamps in an unknown spelling may have fallen apart
+        in_every_line = (mark for mark in SEPARATORS if all(mark in line for line in lines))
+        headed = not any(map(is_stamp, tables[" "][0]))
+        return next(in_every_line, best) if headed else best
     if stamped(best):
         return best
     return max(SEPARATORS, key=lambda separator: (numeric(separator), sum(separator in line for line in lines[:1])))

@@ -27,16 +27,21 @@ _DATES = (
     rf"(?P<year>0000)[-/ ](?P<name>{_NAME})[-/ ](?P<day>00?)",
 )
 _CLOCK = (
-    r"(?P<hour>00?)(?:[:.h]?(?P<minute>00)(?:[:.]?(?P<sec>00)(?:[.,](?P<fraction>0+))?)?)?"
+    r"(?P<hour>00?)(?:(?:[:.h]?|-(?=00-00))(?P<minute>00)"
+    r"(?:(?:[:.]?|(?<=-00)-)(?P<sec>00)(?:[.,:](?P<fraction>0+))?)?)?"
     r" ?(?:(?P<half>[ap])\.? ?m\.?|uhr|h)?"
 )
 _ZONE = rf"(?P<zone>{'|'.join(ZONE_HOURS)})?(?: ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
+# Zones that give no offset: CST and IST each stand for several, and a place has summer and winter time.
+_LABEL = r"(?: ?[\[(]?(?P<label>(?-i:[A-Z]{3,5}|[A-Z]\w+/[\w/-]+|[A-Z][\w ]+ Time))[\])]?)??"
 # A range such as `00:00 - 00:15` is stamped with its start.
 _REST = r"(?:\s*(?:[-–/]|to|bis)\s*0[-0./:t +z]+)?(?: ?\(?(?P<late_zone>" + "|".join(ZONE_HOURS) + r")\)?)?"
-_STAMPS = [
-    re.compile(rf"\s*'?(?:{_NAME}\.?,? |\w\w\.?, )??{date}(?:(?:,?\s+|[t_:,]| at |){_CLOCK} ?{_ZONE})?{_REST}\s*", re.I)
-    for date in _DATES
-]
+_BETWEEN = r"(?:,?\s+|[t_:,]| at | [-–] (?=00?:00)|)"
+_FORMS = (
+    *(rf"{date}(?:{_BETWEEN}{_CLOCK} ?{_ZONE}{_LABEL})?{_REST}" for date in _DATES),
+    *(rf"(?=00?:00){_CLOCK},? +{date}" for date in _DATES),
+    rf"(?P<name>{_NAME}) +(?P<day>00?) {_CLOCK} ?{_ZONE}{_LABEL} (?P<year>0000)",  # as Unix's `date` prints it
+)
 _TIME_OF_DAY = re.compile(r"\s*00?:00(:00([.,]0+)?)?\s*([ap]\.?m\.?|uhr|z|[-+]00:?00)?(\s*[-–]\s*00?:00)?\s*", re.I)
 _NUMBER = re.compile(r"\s*[-+−]?(\d[\d.,'’\s]*|[.,]\d+)([eE][-+]?\d+)?\s*")
 
@@ -56,9 +61,9 @@ def month_named(name: str) -> int:
 def stamp_parts(shape: str) -> re.Match[str] | None:
     """Where the parts of a stamp stand, in every cell of this shape."""
     shape = shape.replace("\xa0", " ").replace("\u202f", " ")
-    for pattern in _STAMPS if len(shape) <= MAX_STAMP else ():
-        parts = pattern.fullmatch(shape)
-        if parts and ("name" not in pattern.groupindex or month_named(parts["name"])):
+    for form in _FORMS if len(shape) <= MAX_STAMP and "00" in shape else ():
+        parts = re.fullmatch(rf"""\s*(?:'|=")?(?:{_NAME}\.?,? |\w\w\.?, )??{form}"?\s*""", shape, re.I)
+        if parts and ("name" not in parts.re.groupindex or month_named(parts["name"])):
             return parts
     return None
 
@@ -68,6 +73,13 @@ def is_stamp(cell: str) -> bool:
     if is_number(cell) and not re.fullmatch(r"\s*\d\d?\.\d\d?\.\d+\.?[\s\d.]*", cell):
         return bool(re.fullmatch(r"\s*(19|20)\d\d\.?(0[1-9]|1[0-2])\.?[0-3]\d( ?[0-2]\d([0-5]\d){0,2})?\s*", cell))
     return stamp_parts(cell[: MAX_STAMP + 1].translate(DIGITS)) is not None
+
+
+def unclear_zone(cell: str) -> str:
+    """The name of a zone in a stamp, if the stamp's offset does not follow from it."""
+    parts = stamp_parts(cell[: MAX_STAMP + 1].translate(DIGITS))
+    found = parts.groupdict() if parts else {}
+    return "" if found.get("sign") or found.get("zone") else found.get("label") or ""
 
 
 def is_time_of_day(cell: str) -> bool:

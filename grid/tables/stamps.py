@@ -54,12 +54,12 @@ def _plain_numbers(column: Column) -> Floats:
 
 
 def _from_count(count: Floats) -> Stamps:
-    """Unix time in seconds or milliseconds, or a spreadsheet's days."""
+    """Unix time, in seconds down to nanoseconds, or a spreadsheet's days."""
     size = np.median(count[count > 0]) if (count > 0).any() else 0
     if size < 1e5:
         days = np.where((count > 1e4) & (count < 1e5), count, np.nan)
         return Stamps(np.round((days - _EXCEL_DAY_OF_1970) * DAY_S), np.full(len(count), np.nan))
-    seconds = count / 1000 if size > 1e11 else count
+    seconds = count / 1000 ** sum(size > least for least in (1e11, 1e14, 1e17))
     return Stamps(np.where((seconds > 1e8) & (seconds < 1e10), seconds, np.nan), np.zeros(len(count)))
 
 
@@ -92,8 +92,7 @@ def _midnight_s(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> Floats:
 def _from_text(columns: list[Column], layout: Layout, series: Series) -> Stamps:
     blocks = []
     for cells in zip(*columns, strict=True):
-        joined = cells[0] if len(cells) == 1 else [" ".join(map(str.strip, row)) for row in zip(*cells, strict=True)]
-        blocks.append(_fields(joined))
+        blocks.append(_fields(cells[0] if len(cells) == 1 else list(map(_joined, *cells))))
     offset_s = np.concatenate([block["offset_s"] for block in blocks])
 
     def in_order(order: str) -> Floats:
@@ -106,6 +105,11 @@ def _from_text(columns: list[Column], layout: Layout, series: Series) -> Stamps:
     readings = {order: in_order(order) for order in _ORDER_WORDS}
     order, note = _choose_order(readings, columns[0][0], layout)
     return Stamps(readings[order], offset_s, _ORDER_WORDS[order], note)
+
+
+def _joined(date: str, *clock: str) -> str:
+    """A spreadsheet's date may bring a midnight of its own."""
+    return " ".join([date.strip().removesuffix(" 00:00:00"), *map(str.strip, clock)])
 
 
 def _fields(cells: list[str]) -> np.ndarray:

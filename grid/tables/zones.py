@@ -42,12 +42,27 @@ def to_utc(wall_s: Floats, zone_name: str) -> tuple[Floats, Bools]:
     skipped = np.zeros(len(wall_s), dtype=bool)
     for changing in np.flatnonzero(early_s != late_s):
         rows = np.flatnonzero(day_of_row == changing)
-        first_s, second_s = (np.array([_offset_s(time_s, zone, fold) for time_s in wall_s[rows]]) for fold in (0, 1))
+        first_s, second_s = _both_offsets_s(wall_s[rows], zone)
+        before_s = _both_offsets_s(wall_s[rows] - 1, zone)
+        if _repeats(wall_s[rows], *before_s) > _repeats(wall_s[rows], first_s, second_s):
+            first_s, second_s = before_s  # stamps at the ends of their intervals: 03:00 comes twice, not 02:00
         skipped[rows] = first_s < second_s
         twice = first_s > second_s
         first_s[twice] = np.where(_second_pass(wall_s[rows][twice]), second_s[twice], first_s[twice])
         utc_s[rows] = wall_s[rows] - first_s
     return utc_s, skipped
+
+
+def _both_offsets_s(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
+    """They differ for times that the clock skips or repeats."""
+    first_s, second_s = (np.array([_offset_s(time_s, zone, fold) for time_s in wall_s]) for fold in (0, 1))
+    return first_s, second_s
+
+
+def _repeats(wall_s: Floats, first_s: Floats, second_s: Floats) -> int:
+    """How many rows repeat a stamp within the hour that the clock repeats."""
+    twice_s = wall_s[first_s > second_s]
+    return len(twice_s) - len(np.unique(twice_s))
 
 
 def _offset_s(wall_s: float, zone: tzinfo, fold: int) -> float:

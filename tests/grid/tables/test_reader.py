@@ -57,6 +57,13 @@ def assert_clean(samples):
         *("%FT%T.000Z", "%F %T+00:00", "%F %T UTC", "%Y/%m/%d %H:%M", "%Y%m%d:%H%M", "%Y%m%d%H%M", "%d.%m.%Y %H:%M"),
         *("%d.%m.%y %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%m-%d-%Y;%T", "%d-%b-%y %H:%M", "%a, %d %B %Y %T"),
         *("%b %d, %Y %I:%M:%S %p", "%d. März %Y %H:%M", "%Y年%m月%d日 %H:%M", "%d.%m.%Y;%H:%M - 00:00"),
+        *(
+            "%a %b %d %Y %T GMT+0000 (Coordinated Universal Time)",
+            "%a %b %d %T %Y",
+            "%a %b %d %T UTC %Y",
+            "%R %d/%m/%Y",
+        ),
+        *("%FT%T+00:00[Europe/London]", "%d.%m.%Y - %R", "%F_%H-%M-%S", '="%F %R"', "%F %T:000", "%F 00:00:00;%R"),
     ],
 )
 def test_date_spellings(read, stamp):
@@ -68,6 +75,7 @@ def test_date_spellings(read, stamp):
     [
         ("timestamp", lambda time: f"{time.timestamp():.0f}"),
         ("time", lambda time: f"{time.timestamp() * 1000:.0f}"),
+        ("", lambda time: f"{time.timestamp():.0f}000000000"),
         ("date", lambda time: f"{45364 + (time - START) / timedelta(days=1):.8f}"),
         ("Year,Month,Day,Hour", lambda time: f"{time:%Y,%m,%d,%H}"),
         ("Year,Month,Day,Period", lambda time: f"{time:%Y,%m,%d},{time.hour + 1}"),
@@ -144,6 +152,25 @@ def test_titles_units_totals_and_legends(read):
     assert "totals" in samples.notes[0]
 
 
+def test_dated_titles_and_footers_are_no_data(read):
+    assert_clean(read(table(head="2024-04-01 10:00,4711\ntime,p")))
+    for tail in ("\n2024-04-01 10:22,exported\n", "2024-03-1", "\x1a"):
+        assert_clean(read(table() + tail))
+    assert_clean(read(table().strip() + "\x1a"))
+
+
+def test_lines_that_a_spreadsheet_saved_as_one_cell(read):
+    lines = table(number='""{:,}""'.format).splitlines()
+    assert_clean(read("".join(f'"{line}"\n' for line in lines)))
+
+
+@pytest.mark.parametrize("label", ["AST", "America/Barbados"])
+def test_a_zone_without_an_offset_is_the_sites_with_a_warning(read, label):
+    samples = read(table(f"%F %R {label}"), "America/Barbados")
+    assert samples.start == START + timedelta(hours=4)
+    assert f"say {label}" in samples.notes[0]
+
+
 def test_headings_that_come_later_and_recur(read):
     head, *rows = table().splitlines()
     assert_clean(read("\n".join([*rows[:5], head, *rows[5:20], head, *rows[20:]])))
@@ -186,6 +213,25 @@ def test_local_time_through_a_change_of_the_clocks(read, zone, day, arrange):
     times = [(start + timedelta(minutes=15 * n)).astimezone(ZoneInfo(zone)) for n in range(200)]
     samples = read("time,p\n" + "".join(arrange([f"{time:%F %R},{n:03}\n" for n, time in enumerate(times)])), zone)
     assert_array_equal(samples.resample(start, 900, 200), np.arange(200))
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+@pytest.mark.parametrize("day", ["2023-03-25", "2023-10-28"])
+def test_ends_of_intervals_through_a_change_of_the_clocks(read, day, minutes):
+    start, step = datetime.fromisoformat(day).replace(tzinfo=UTC), timedelta(minutes=minutes)
+    ends = [(start + n * step).astimezone(ZoneInfo("Europe/Berlin")).replace(tzinfo=None) + step for n in range(200)]
+    text = "bis,p\n" + "".join(f"{end},{n}\n" for n, end in enumerate(ends))
+    assert_array_equal(read(text, "Europe/Berlin", stamps="end").resample(start, 60 * minutes, 200), np.arange(200))
+    assert "set stamps to end" in read(text, "Europe/Berlin").notes[0]
+
+
+def test_semicolons_settle_a_comma_before_three_digits(read):
+    assert list(read("time;p\n2024-03-13 00:00;1,234\n2024-03-13 01:00;12,500\n").values) == [1.234, 12.5]
+
+
+def test_rows_that_are_lost_often_are_still_gaps(read):
+    hours = [*range(20), 21, 23, 25, 26, 28, 30, 32, 34, 35, 37, *range(39, 60)]
+    assert read(at_minutes([60 * hour for hour in hours], [1] * len(hours))).total_h == len(hours)
 
 
 def test_stamps_that_ignore_summer_time(read):
@@ -256,6 +302,15 @@ def test_a_meter_is_told_from_energy_per_interval(read):
     assert read(hourly(used.reshape(4, 24).cumsum(axis=1).ravel()), unit="kWh").total_h == used[1:].sum()
     assert read(hourly(used.cumsum()), unit="kWh", cumulative=False).total_h == used.cumsum().sum()
     assert read(hourly([0, 0, 0, 11] * 30), unit="kWh").total_h == 330
+    assert read(hourly([*range(100, 196)] * 7), unit="kWh").total_h == 7 * sum(range(100, 196))
+    assert "set cumulative to true" in read(hourly(used[:9].cumsum()), unit="kWh").notes[0]
+
+
+def test_a_leap_of_a_meter_is_no_energy_unless_it_was_stuck(read):
+    count = list(range(50_000, 50_300))
+    assert read(hourly([0, *count]), unit="kWh").total_h == 299
+    assert read(hourly([*count[:50], 4e6, 4e6, *count[52:]]), unit="kWh").total_h == 299 - 3
+    assert read(hourly([*count[:50], *[count[49]] * 200, *count[250:]]), unit="kWh").total_h == 299
 
 
 def test_a_typical_year_stands_for_every_year(read):
@@ -277,6 +332,7 @@ def test_sensors_in_one_table_must_be_chosen(read):
     [
         ("", "empty"),
         ("time,p\n", "no rows"),
+        (table("%F %R o'clock"), "only such as .2024-03-13 14:00 o'clock 1000.5"),
         (bytes(range(256)) * 4, "not a table"),
         (table(head="time{}power"), "no column 'p'"),
         (table().replace("13 05:00", "43 05:00"), ":7: '2024-03-43 05:00' is not a date"),
