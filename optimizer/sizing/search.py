@@ -20,7 +20,8 @@ from optimizer.sizing.space import Design, Space
 
 MAX_COMBINATIONS = 1000  # of counts alone; a twentieth of that where each needs its ratings chosen
 MAX_TRIALS = 3000  # in a small problem; a twentieth of that in a large one
-FINALISTS = 4
+FINALISTS = 3
+CLOSE_CALL = 0.02
 FIRST_STEP = 0.24
 # The finest step by whether a problem is small, and whether days are sampled, whose error outweighs finer ones.
 FINEST_STEPS = {(True, False): 1e-4, (True, True): 0.02, (False, False): 0.01, (False, True): 0.1}
@@ -131,12 +132,13 @@ def choose(space: Space, tick: Callable[[], None] = lambda: None) -> Verdict:
     middle = rough.moved(space.largest, {i: (size.low + size.high) / 2 for i, size in enumerate(space.sizes)})
     start = rough.moved(middle, {index: space.largest[index] for index in space.by_trial})
     best = _search(rough, start)
-    if not rough.judge.is_lumpy or (close.judge.at_once and not rough.judge.at_once):
-        finalists = [propose(close.judge, best.design), best.design]
-    else:
-        finalists = [best.design]
+    finalists = [best.design] if rough.judge.is_lumpy else [propose(close.judge, best.design), best.design]
     if rough.is_small:
-        finalists += [verdict.design for verdict in rough.ranked()[:FINALISTS]]
+        by_counts = {tuple(one.design[i] for i in rough.counts): one for one in reversed(rough.ranked())}
+        near_best = (
+            one for one in by_counts.values() if one.annual_cost < best.annual_cost + CLOSE_CALL * abs(best.annual_cost)
+        )
+        finalists += [one.design for one in sorted(near_best, key=rough.judge.rank)[:FINALISTS]]
     final = close.best_of(finalists)
     if final.failing > best.failing:  # a closer look found a step that it cannot serve
         final = close.best_of([propose(Judge(space.at_least(best.design), CLOSE), best.design)], final)

@@ -20,6 +20,8 @@ TOLERANCE = 1e-6
 LINEAR_LIMIT_S = 600.0
 EXACT_LIMIT_S = 20.0
 EXACT_GAP = Gap(1e-6, when_hard=1e-4)
+LONG_GAP = Gap(1e-6, when_hard=5e-3)  # the last tenths of a per cent take minutes to prove
+LONG_INTEGERS = 80
 
 
 def least_failing(operation: Operation, matrix: Matrix, solve: Solver, first: int = ENOUGH) -> tuple[int, Floats]:
@@ -112,6 +114,7 @@ def _halves(matrix: Matrix, x: Floats, low: Floats, high: Floats) -> list[tuple[
     return []
 
 
-def exact(matrix: Matrix, search: Search | None = None, gap: Gap = EXACT_GAP) -> Floats | None:
+def exact(matrix: Matrix, search: Search | None = None, gap: Gap | None = None) -> Floats | None:
+    gap = gap or (LONG_GAP if len(matrix.integers) > LONG_INTEGERS else EXACT_GAP)
     solution = (search or Search()).solve(matrix, gap, EXACT_LIMIT_S)
     return None if solution is None else solution.x

@@ -137,6 +137,6 @@ def _chart(found: list[Point], currency: str) -> Html:
         )
         parts.append(tag("circle", about, cx=at_x, cy=at_y, r=5, fill=COLOUR if point in best else "#8a949c"))
         if len(found) <= MAX_LABELS or point in best:
-            parts.append(text(point.design, x=at_x + 8, y=at_y - 6))
+            parts.append(text(point.design, x=at_x - 7, y=at_y - 5, text_anchor="end"))
     frame = {"viewBox": f"0 0 {WIDTH} {HEIGHT}", "font_size": 13, "role": "img"}
     return tag("svg", *parts, aria_label="The cost of each design against its stability", **frame)
