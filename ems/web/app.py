@@ -42,8 +42,10 @@ async def _respond(daemon: Daemon, gate: Gate, request: web.Request) -> web.Resp
     route = here.get(method)
     try:
         gate.admit(request, changes=method != "GET", cost=route.cost if route else 1)
+        if route is None and here:
+            raise Refusal(405, "this route does not take that method", f"use {' or '.join(here)}")
         if route is None:
-            raise Refusal(405 if here else 404, "there is no such route", "see /api/openapi.json")
+            raise Refusal(404, "there is no such route", "see /api/openapi.json")
         answer = await route.handler(daemon, await _asked(route, request))
         response = answer if isinstance(answer, web.Response) else web.json_response(answer or outlined(daemon))
     except Refusal as refusal:

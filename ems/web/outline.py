@@ -90,6 +90,8 @@ def _doubts(state: State, nearly_used: float) -> Iterator[Verdict]:
         yield "warning", "Some readings are stale", f"The plan rests on old or missing values of {names}."
     if target is None and stability < 0.99:
         yield "warning", "The fixed reserve leaves a high risk", _odds(stability)
+    if stability < 0.9:
+        yield "warning", "The target leaves a high risk", _odds(stability)
 
 
 def _odds(stability: float) -> str:

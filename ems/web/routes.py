@@ -18,6 +18,7 @@ from grid.errors import InputError
 
 Handler = Callable[[Daemon, Any], Awaitable[Any]]
 JSON = "application/json"
+LOWEST_TARGET = 0.5
 
 
 @dataclass(frozen=True)
@@ -66,8 +67,15 @@ async def _state(daemon: Daemon, _: None) -> dict[str, Any]:
 
 
 async def _description(_daemon: Daemon, _: None) -> dict[str, Any]:
-
     return describe(ROUTES)
+
+
+async def _set_target(daemon: Daemon, asked: schema.TargetChange) -> None:
+    """A slip between a share and per cent must not take the reserve away."""
+    if asked.target is not None and asked.target < LOWEST_TARGET:
+        cause = f"{100 * asked.target:.6g} % would leave most steps unstable"
+        raise InputError("target", cause, f"name at least {LOWEST_TARGET * 100:g} %, as in 99.9 %")
+    await daemon.actions.set_target(asked.target)
 
 
 async def _trip(daemon: Daemon, asked: schema.Machines) -> None:
@@ -105,13 +113,7 @@ ROUTES = (
         lambda daemon, asked: daemon.actions.order(asked.asset, asked.machine, asked.order),
         schema.OrderChange,
     ),
-    Route(
-        "POST",
-        "/api/target",
-        "Change the stability target",
-        lambda daemon, asked: daemon.actions.set_target(asked.target),
-        schema.TargetChange,
-    ),
+    Route("POST", "/api/target", "Change the stability target, to 0.5 or more", _set_target, schema.TargetChange),
     Route(
         "POST",
         "/api/acknowledge",

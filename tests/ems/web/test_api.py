@@ -40,6 +40,7 @@ async def test_mistakes_are_named_and_change_nothing(tmp_path):
             ("order", '{"asset": "dear", "number": 1, "order": "off"}', "number: extra inputs"),
             ("order", '{"asset": "town", "order": "off"}', "a load takes no orders"),
             ("target", '{"target": 99.9}', "target: input should be less than 1"),
+            ("target", '{"target": 0.00999}', "target: 0.999 % would leave most steps unstable"),
             ("target", '{"target": NaN}', "target: input should be"),
             ("target", "{}", "target: field required"),
             ("target", "", "the body: invalid JSON"),

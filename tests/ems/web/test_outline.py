@@ -36,6 +36,7 @@ def alarm(code, severity):
         ({"stability": 0.6}, "warning", "is 40 %. The target is 99.9 %."),
         ({"target": None, "alarms": alarm("reserve_short", "warning")}, "warning", "too small"),
         ({"target": None, "stability": 0.95}, "warning", "1 in 20."),
+        ({"target": 0.5, "stability": 0.6}, "warning", "The target leaves a high risk"),
         ({"reserve_used": 0.95}, "warning", "nearly used"),
         ({"stale": True}, "warning", "values of pv"),
     ],
