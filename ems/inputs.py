@@ -18,9 +18,10 @@ from grid.site.series import series_within
 from grid.site.signals import Daily
 from grid.tables import Samples, read_all, read_series
 from grid.tables.samples import instant, runs
-from grid.units import DAY_S, SHARE, format_duration
+from grid.units import DAY_S, SHARE, format_duration, format_power
 
 MAX_STEPS = 20_000_000
+NOTABLE_SHARE = 0.02  # of a series' energy
 
 
 def parse_time(text: str, site: Site) -> datetime:
@@ -56,8 +57,24 @@ def load_timeline(site: Site, start: datetime | None = None, end: datetime | Non
     for name, load in site.of_kind(Load).items():
         if load.hidden_pv:
             values[name] = values[name] + values[load.hidden_pv]
+    for name, power_kw in values.items():
+        _warn_of_range(name, site.forecast_assets[name], power_kw)
     values = {name: np.maximum(power_kw, 0.0) for name, power_kw in values.items()}
     return Timeline(start, site.step_s, steps, values | Signals(site).at(start, steps))
+
+
+def _warn_of_range(name: str, asset: Load | Renewable, power_kw: Floats) -> None:
+    """A wrong unit, rating or meter shows as much energy beyond the bounds at which a series is cut off."""
+    notable_kw = NOTABLE_SHARE * np.nansum(np.abs(power_kw))
+    if np.nansum(np.maximum(-power_kw, 0.0)) > notable_kw:
+        fix = " If PV lies behind its meter, name it as hidden_pv." * (isinstance(asset, Load) and not asset.hidden_pv)
+        _warn_once(f"{name} falls to {format_power(np.nanmin(power_kw))}, but values below zero count as zero.{fix}")
+    rated_kw = asset.count * asset.rating_kw
+    if isinstance(asset, Renewable) and rated_kw and np.nansum(np.maximum(power_kw - rated_kw, 0.0)) > notable_kw:
+        _warn_once(
+            f"{name} reaches {format_power(np.nanmax(power_kw))}, but is rated {format_power(rated_kw)} in all. "
+            "Check rated, count and the unit of its series."
+        )
 
 
 def describe_gaps(timeline: Timeline) -> list[str]:

@@ -27,14 +27,18 @@ def command(
     from ems.plots import check_plot_path
     from ems.studies.backtest import backtest
     from grid.errors import InputError
-    from grid.site import load_site
+    from grid.site import SiteFile
 
-    site = load_site(site_file)
+    file = SiteFile.read(site_file)
+    site = file.site()
     if not site.forecast_assets:
         raise InputError(str(site_file), "there is nothing to forecast", "add a load, pv or wind with a series")
     if plot:
         check_plot_path(plot)
-    timeline = load_timeline(site, *(parse_time(time, site) if time else None for time in (start, end)))
+    try:
+        timeline = load_timeline(site, *(parse_time(time, site) if time else None for time in (start, end)))
+    except InputError as error:
+        raise file.locate(error) if error.place.startswith("assets.") else error from None
     for gap in describe_gaps(timeline):
         warn(gap)
     with progress("Forecasting") as report:

@@ -81,6 +81,9 @@ def _summary(site: "Site") -> dict[str, Any]:
     for name, machine in site.of_kind(Converter).items():
         if site.reserve.target and machine.type == "generator" and not machine.mtbf_s:
             warnings.append(f"{name} has no mtbf, so no reserve is held against its loss.")
+    for name, load in site.of_kind(Load).items():
+        if load.hidden_pv and load.devices:
+            warnings.append(f"{name}'s device must report the true demand: hidden_pv corrects only its series.")
     return {
         "name": site.name,
         "timezone": site.timezone,

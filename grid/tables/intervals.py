@@ -52,8 +52,7 @@ def _local_steps_s(steps_s: Floats) -> Floats:
 
 def _amid(usual: Bools) -> Bools:
     """Which steps have a usual one close by on both sides. There the logger kept its rate, and only lost rows."""
-    padded = np.pad(usual, _NEIGHBOURS)
-    near = sliding_window_view(padded, _NEIGHBOURS).any(axis=1)
+    near = np.asarray(sliding_window_view(np.pad(usual, _NEIGHBOURS), _NEIGHBOURS).any(axis=1))
     return np.asarray(near[: len(usual)] & near[_NEIGHBOURS + 1 :])
 
 

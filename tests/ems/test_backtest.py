@@ -55,8 +55,16 @@ def test_one_step_has_no_score_and_a_bad_plot_name_is_refused(tmp_path):
     assert run_ems("backtest", site, "--plot", tmp_path / "plot.txt").status == 2
 
 
-# These fall short of 0.3 % outside the 99 % band, since no band is left while they stand at zero.
-MOSTLY_IDLE = ("wtg2P", "tes1P")
+def test_an_asset_without_a_series_is_named_with_its_line(tmp_path):
+    site = write_site(tmp_path, "1 h", hourly(town=town_kw(30)), {"town": "type: load"})
+    site.write_text(site.read_text() + "  pv: {type: pv, rated: 5 kW}\n")
+    assert "site.yaml:5: assets.pv: it has no series" in run_ems("backtest", site).err
+
+
+def share_in_use(series_kw):
+    """The share of the known steps that follow some power within a week. No band can be left in the others."""
+    series_kw = series_kw.dropna().set_axis(pd.to_datetime(series_kw.dropna().index))
+    return (series_kw.rolling("7D").max() > 0).mean()
 
 
 def ouessant():
@@ -100,6 +108,7 @@ def test_measured_series_beat_persistence_within_honest_bands(case, tmp_path):
         score = result["series"][name]
         assert score["mae_kw"] <= most * score["persistence_mae_kw"], name
         assert score["outside_99"] <= 0.02, name
-        assert score["outside_99"] >= 0.003 or name in MOSTLY_IDLE, name
+        in_use = share_in_use(table[name])  # see docs/validation/forecasts.md for the series that mostly stand still
+        assert score["outside_99"] >= 0.003 * (1 if in_use > 0.5 else in_use), name
         assert score["outside_999"] <= 0.0025, name
     assert result["net"]["outside_999"] <= 0.0025

@@ -42,6 +42,13 @@ def test_check_tries_both_ends_of_a_range_and_the_heading_of_each_table(tmp_path
     assert not words or ("site.yaml:3: assets.a." in run.err and words in run.err)
 
 
+def test_check_warns_that_hidden_pv_does_not_correct_a_live_meter(tmp_path):
+    town = "{type: load, hidden_pv: roofs, device: {profile: sunspec, modbus: 127.0.0.1}}"
+    roofs = "{type: pv, rated: 9 kW, curtailable: false}"
+    (tmp_path / "site.yaml").write_text(f"format: 1\nassets:\n  town: {town}\n  roofs: {roofs}\n")
+    assert "true demand" in run_ems("check", tmp_path / "site.yaml").err
+
+
 def test_the_schema_speaks_in_the_files_keys_and_units():
     keys = run_ems("check", "--schema").json["$defs"]["Converter"]["properties"]
     assert [option["type"] for option in keys["max"]["anyOf"]] == ["string", "object"]

@@ -38,6 +38,18 @@ def test_the_timeline_is_the_overlap_of_the_series(tmp_path):
     assert list(load_timeline(site, START + 2 * HOUR, START + 3 * HOUR).values["pv"]) == [20]
 
 
+def test_much_energy_below_zero_or_above_the_rating_is_warned_of(tmp_path, caplog):
+    write(tmp_path / "town.csv", [5, -0.01, 5])
+    write(tmp_path / "pv.csv", [50, 101, 50])
+    load_timeline(site_from(SITE, tmp_path))
+    assert not caplog.text
+    write(tmp_path / "town.csv", [5, -1.5, 5])
+    write(tmp_path / "pv.csv", [50, 700, 50])
+    load_timeline(site_from(SITE, tmp_path))
+    assert "town falls to -1.5 kW" in caplog.text
+    assert "pv reaches 700 kW, but is rated 100 kW" in caplog.text
+
+
 def test_series_of_different_years_meet_only_if_one_repeats(tmp_path):
     write(tmp_path / "town.csv", [3, 1])
     write(tmp_path / "pv.csv", [10, 20], START.replace(year=2006))
