@@ -36,7 +36,7 @@ def test_a_few_days_of_each_case(tmp_path):
 
     steps = results[2].steps
     own_need_kw = -steps["solar_load.power_kw"] - steps["rooftops.power_kw"]
-    assert 0 < steps["batteries.power_kw"].max()
+    assert steps["batteries.power_kw"].max() > 0
     assert np.all(steps["batteries.power_kw"] <= own_need_kw.clip(min=0) + 1e-6)
 
 
