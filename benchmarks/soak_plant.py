@@ -18,7 +18,7 @@ POLL_S = 60.0
 FAULT_EVERY_S = 20 * STEP_S
 SETTINGS = {
     "control": {"step": "2 min", "horizon": "10 min"},
-    "daemon": {"poll": "1 min", "record": "2 min"},
+    "daemon": {"poll": "1 min", "record": "2 min", "history_size": "2 GB"},  # so that no old decision makes way
     "assets.diesel_large.min_down": "30 min",
     "assets.diesel_small.min_down": "20 min",
 }
