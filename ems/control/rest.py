@@ -23,6 +23,12 @@ def from_rest(site: Site, settings: Sequence[str] = (), time: datetime | None = 
 
     A load, PV or wind plant without a setting follows its series from `time`, by default their start.
     """
+    state, values = rest_and_values(site, settings, time)
+    return state, stated_forecast(site, values, learned=True)
+
+
+def rest_and_values(site: Site, settings: Sequence[str], time: datetime | None) -> tuple[State, dict[str, Floats]]:
+    """The state, and each series and signal over the horizon."""
     given = parse_settings(site, settings)
     unset = [name for name in site.forecast_assets if name not in given]
     for name in unset:
@@ -43,7 +49,7 @@ def from_rest(site: Site, settings: Sequence[str] = (), time: datetime | None = 
     for name, store in site.of_kind(Storage).items():
         if not store.reservoir:
             assets[name] = AssetState(store.count, level_kwh=given.get(name, store.level * store.capacity_kwh))
-    return State(time, assets, from_rest=True), stated_forecast(site, values, learned=True)
+    return State(time, assets, from_rest=True), values
 
 
 def _horizon_of(site: Site, timeline: Timeline, name: str) -> Floats:

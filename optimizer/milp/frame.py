@@ -3,12 +3,13 @@
 import statistics
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from grid.arrays import Floats
-from grid.site import Converter, Renewable, Site
+from grid.site import Connection, Converter, Renewable, Site
 from grid.state import State
 from optimizer.linear import Linear, Parameter, Program
 from optimizer.linear.expression import Operand
@@ -19,6 +20,17 @@ Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, ...] = ("up", "down")
 
 STRICT_PERIODS = 2  # either-or rules multiply the search, and matter only for what is about to be dispatched
+
+
+class Resort(IntEnum):
+    """The ways in which the first step may fall short. Each is open only if those before it are not enough."""
+
+    RESERVE = 0
+    VENT = 1
+    """Let heat or gas go."""
+    STOP = 2
+    """Stop a machine that takes power, whatever its timers say."""
+    LAST = 3
 
 
 class Event(NamedTuple):
@@ -36,6 +48,8 @@ class Cover:
     """By period, the reserve that must be left after each event of at most one loss. None: the site's fixed shares."""
     routed_kw: Mapping[Event, Mapping[str, float]] = field(default_factory=dict)
     """Events that the lines too must carry in the first step, each with the extra demand at each bus."""
+    kept_kwh: Floats | float = 0.0
+    """By period, the energy that the electric stores should keep against an error that lasts."""
     largest_loss_kw: Mapping[str, float] = field(default_factory=dict)
     """By asset, the most that one machine may give or take in the first step."""
 
@@ -72,12 +86,11 @@ class Frame:
         self.require = self.program.require
         self.size = len(periods)
         self.strict = min(periods.near, STRICT_PERIODS)
-        self.scale_kw = statistics.median([a.rating_kw for a in site.assets.values() if a.rating_kw] or [1.0])
+        self.scale_kw = _scale_kw(site)
         self.cost_unit = layout.price * self.scale_kw * site.step_h
         far = (np.arange(self.size) >= periods.near) * periods.start_s / periods.end_s[-1]
         self._weighted_hours = periods.hours * (1 - prices.DISCOUNT * far)
-        self.reserve_slack: list[int] = []
-        self.last_resort: list[int] = []
+        self.resorts: dict[int, Resort] = {}  # by column
 
     def parameter(self, size: int | None = None) -> Parameter:
         return self.program.parameter(self.size if size is None else size)
@@ -109,15 +122,15 @@ class Frame:
         short_kw = self.variable(size=size)
         near = np.arange(len(short_kw)) < self.periods.near
         self.penalise(short_kw, weight * np.where(near, prices.NEAR_RESERVE_SHORT, prices.LATER_RESERVE_SHORT))
-        self.reserve_slack.append(int(short_kw.columns[0, 0]))
+        self.resorts[int(short_kw.columns[0, 0])] = Resort.RESERVE
         return short_kw
 
-    def imbalance(self, weight: float, high: Operand = np.inf) -> Linear:
-        """A variable that the first step may use only if giving up the reserve is not enough."""
+    def imbalance(self, weight: float | Floats, high: Operand = np.inf, resort: Resort = Resort.LAST) -> Linear:
+        """A variable that the first step may use only if the earlier resorts are not enough."""
         power_kw = self.variable(high=high)
         # Sooner costs more, so that nobody goes without now for the sake of a forecast.
         self.penalise(power_kw, weight * (1 - 0.1 * np.arange(self.size) / self.size))
-        self.last_resort.append(int(power_kw.columns[0, 0]))
+        self.resorts[int(power_kw.columns[0, 0])] = resort
         return power_kw
 
     def needs_reserve(self, bus: str) -> bool:
@@ -133,3 +146,9 @@ class Frame:
         """Whether a machine's fuel supply must cover more than the fuel that it is planned to burn."""
         holds = machine.holds_reserve and self.site.is_electric(machine.bus) and self.needs_reserve(machine.bus)
         return bool(machine.input) and (holds or machine.safety_factor > 1)
+
+
+def _scale_kw(site: Site) -> float:
+    """A typical machine's power. A connection's limit says nothing of that: a house may hang on a very large grid."""
+    ratings_kw = [a.rating_kw for a in site.assets.values() if a.count and not isinstance(a, Connection)]
+    return statistics.median_low([rating_kw for rating_kw in ratings_kw if rating_kw] or [1.0])

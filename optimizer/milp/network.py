@@ -2,15 +2,13 @@
 
 from collections.abc import Collection
 
-import numpy as np
-
 from grid.network import loops
 from grid.site import Connection, Storage
 from optimizer.linear import Linear, total
 from optimizer.milp import prices
 from optimizer.milp.assets import Models
 from optimizer.milp.assets.base import ZERO
-from optimizer.milp.frame import Frame
+from optimizer.milp.frame import Frame, Resort
 
 
 class Flows:
@@ -39,28 +37,21 @@ def balance_buses(frame: Frame, models: Models, flows: Flows) -> dict[str, Linea
             entering[bus].append(power_kw)
     surplus_kw = {}
     for bus, powers_kw in entering.items():
-        surplus_kw[bus] = frame.imbalance(prices.SURPLUS) if powers_kw else ZERO
-        lacking_kw = _later_lack(frame, models, bus)
-        frame.require((total(powers_kw) + lacking_kw).equals(flows.outflow_kw[bus] + surplus_kw[bus]))
-        _back_fuel(frame, models, bus, lacking_kw)
+        surplus_kw[bus] = _surplus_kw(frame, bus) if powers_kw else ZERO
+        frame.require(total(powers_kw).equals(flows.outflow_kw[bus] + surplus_kw[bus]))
+        _back_fuel(frame, models, bus)
     return surplus_kw
 
 
-def _later_lack(frame: Frame, models: Models, bus: str) -> Linear:
-    """A machine bound to run may find nothing to draw on later. That must not cost the first step its plan."""
-    drawn_on = (
-        m.flows_kw.get(bus) is not None or (m.takes_power and m.asset.bus == bus) for m in models.values() if m.switched
-    )
-    if frame.size == 1 or not any(drawn_on):
-        return ZERO
-    lacking_kw = frame.variable(high=np.where(np.arange(frame.size) == 0, 0.0, np.inf))
-    frame.penalise(lacking_kw, 40 * prices.SHED)
-    return lacking_kw
+def _surplus_kw(frame: Frame, bus: str) -> Linear:
+    if frame.site.is_electric(bus):
+        return frame.imbalance(prices.SURPLUS)
+    return frame.imbalance(prices.VENTED, resort=Resort.VENT)
 
 
-def _back_fuel(frame: Frame, models: Models, bus: str, lacking_kw: Linear) -> None:
+def _back_fuel(frame: Frame, models: Models, bus: str) -> None:
     """What the bus's stores and connections can give covers what the machines on it may call for."""
     calls_kw = [m.fuel_call_kw for m in models.values() if m.asset.other_buses.get("input") == bus]
     suppliers = [m for m in models.values() if m.asset.bus == bus and isinstance(m.asset, Storage | Connection)]
     if any(call_kw is not ZERO for call_kw in calls_kw):
-        frame.require(total(calls_kw) <= total(m.power_kw + m.up_kw for m in suppliers) + lacking_kw)
+        frame.require(total(calls_kw) <= total(m.power_kw + m.up_kw for m in suppliers))

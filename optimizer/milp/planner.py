@@ -1,5 +1,6 @@
 """The cheapest plan for a state, a forecast and a cover."""
 
+import math
 import time
 from dataclasses import replace
 from functools import lru_cache
@@ -57,13 +58,13 @@ class Planner:
         exact = self.periods.near == len(self.periods) and len(matrix.integers) <= MANY_INTEGERS
         share, when_hard = EXACT_GAP if exact else LOOK_AHEAD_GAP
         gap = Gap(share * load_kwh * frame.layout.price / frame.cost_unit, when_hard)
-        for closed in (frame.reserve_slack + frame.last_resort, frame.last_resort, []):
+        for first_closed in (*sorted(set(frame.resorts.values())), math.inf):
             high = matrix.high.copy()
-            high[closed] = 0.0
+            high[[column for column, resort in frame.resorts.items() if resort >= first_closed]] = 0.0
             # Half of the time left, since a plan that turns out too risky needs another solve.
             if solution := search.solve(replace(matrix, high=high), gap, (deadline_s - time.monotonic()) / 2):
                 return readout.plan(solution.x, state), solution.proven
-        raise SolveError("the machines' run times, ramps and fuel leave no plan at all")
+        raise SolveError("the limits of the plant leave no plan at all")
 
     def _layout(self, state: State, forecast: Forecast, cover: Cover) -> Layout:
         held = frozenset(name for name, now in state.assets.items() if now.held_kw is not None)

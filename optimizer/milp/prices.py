@@ -9,12 +9,17 @@ from grid.site.model import ELECTRICITY
 
 # Prices of shortfalls, in multiples of the site's dearest energy. The first step gives up reserve only if it must, and
 # sheds load only if that is not enough; these weigh the ways of falling short against each other.
+CUSHION_SHORT = 0.3  # for each kWh and hour
 LATER_RESERVE_SHORT = 3.0
 OUTSIDE_LEVELS = 3.0
 NEAR_RESERVE_SHORT = 30.0
 ENERGY_SHORT = 100.0
+VENTED = 100.0
 SURPLUS = 300.0
+LATER_UNFED = 400.0
+UNPOWERED = 900.0
 SHED = 1000.0
+UNFUELLED = 40 * SHED
 TIE_BREAK = 2e-6
 
 # Costs at the far end of the horizon count this much less, so that fuel is burnt when it is needed and not on the

@@ -24,6 +24,7 @@ class Reserve:
         self.short_kw: dict[Direction, Linear] = {"up": ZERO, "down": ZERO}
         self.unrouted_kw: dict[Direction | None, Linear] = {}
         self._margins_kw: dict[Event, Parameter] = {}
+        self._kept_kwh = frame.parameter()
         self._errors_kw: dict[Event, dict[str, Parameter]] = {}
         if frame.layout.to_target:
             self._hold_margins()
@@ -72,9 +73,12 @@ class Reserve:
         half = frame.site.reserve.spread / 2
         if half and model.spread_spans_kw:
             span_kw = model.spread_spans_kw[side]
-            frame.require(reserve_kw >= half * span_kw[:1], reserve_kw <= (1 - half) * span_kw[:1])
+            least_kw = half * span_kw
+            if model.switched:  # its share is reserve like any other: given up before load is
+                least_kw -= frame.reserve_shortfall(2.0)
+            frame.require(reserve_kw >= least_kw[:1], reserve_kw <= (1 - half) * span_kw[:1])
             if frame.size > 1 and model.switched:
-                frame.require((headroom_kw - half * span_kw)[1:] >= 0.0)
+                frame.require((headroom_kw - least_kw)[1:] >= 0.0)
         # Of equal plans, the one whose reserve is cheapest to call on.
         price = getattr(model.asset, "cost_per_kwh", 0.0) / frame.layout.price
         frame.penalise(reserve_kw, prices.TIE_BREAK * price * (1, -1)[side])
@@ -100,10 +104,10 @@ class Reserve:
                 own_kw = frame.reserve_shortfall(0.5 / len(lost_kw), size=1) * is_first if lost else ZERO
                 margin_kw = self._margins_kw[Event(lost, direction)] = frame.parameter()
                 frame.require(all_kw - loss_kw + short_kw + own_kw >= margin_kw)
-            if direction == "up" and frame.size > 1 and any(model.level_kwh for model in self._models.values()):
-                # Errors last. If the stopped machines could not make up for one, the stores must keep the energy.
-                lasting_kw = total(m.up_kw if m.lasting_kw is None else m.lasting_kw for m in self._models.values())
-                frame.require((lasting_kw + short_kw - self._margins_kw[Event((), "up")])[1:] >= 0.0)
+        if frame.size > 1 and any(model.level_kwh for model in self._models.values()):
+            usable_kwh, lacking_kwh = total(model.usable_kwh for model in self._models.values()), frame.variable()
+            frame.require(usable_kwh + lacking_kwh >= self._kept_kwh)
+            frame.penalise(lacking_kwh, prices.CUSHION_SHORT)
         for event in frame.layout.routed:
             errors_kw = self._errors_kw[event] = {bus: frame.parameter(1) for bus in frame.site.electric_buses}
             self._route(event.lost, errors_kw, None)
@@ -137,6 +141,7 @@ class Reserve:
         self.unrouted_kw[only] = total(shorts_kw)
 
     def load(self, cover: Cover) -> None:
+        self._kept_kwh.set(cover.kept_kwh)
         for event, margin_kw in self._margins_kw.items():
             margin_kw.set((cover.margins_kw or {}).get(event, -np.inf))
         for event, errors_kw in self._errors_kw.items():

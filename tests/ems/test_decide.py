@@ -12,7 +12,7 @@ from ems.control import decide as module
 from ems.control.decide import Decider
 from grid.site import SiteFile, load_site
 from optimizer.linear import SolveError
-from tests.decisions import codes, decide, power, running, situation
+from tests.situations import codes, decide, power, running, situation
 from tests.support import CASES, run_ems, site_from
 
 THREE = CASES / "three-generators.yaml"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.decisions import codes, decide, power, running
+from tests.situations import codes, decide, power, running
 from tests.support import site_from
 
 GENSET = "genset: {type: generator, max: 100 kW, cost: 0.3 /kWh}"
@@ -279,5 +279,58 @@ def test_two_thirds_of_a_dc_flow_take_the_direct_line_but_a_transport_model_uses
     assert power(decide(site_from(TRIANGLE.format(x="")), town="90 kW"), "cheap") == approx(90)
 
 
+YOUNG = {"running": 1, "on_for_s": (0.0,)}
+HYDROGEN = "buses: {main: electricity, h2: hydrogen}"
+TANK = "tank: {type: storage, bus: h2, capacity: 1000 kWh, charge: 500 kW, discharge: 500 kW}"
+
+
+@pytest.mark.parametrize(("tank", "cell_kw"), [("39 kWh", 0), ("41 kWh", 20)])
+@pytest.mark.parametrize(
+    ("key", "seen"),
+    [("min_up: 3 h", YOUNG), ("count: 1", {"forced_on": 1}), ("ramp: 1 kW/h", {"running": 1, "power_kw": 21.0})],
+)
+def test_a_machine_is_held_only_while_it_has_fuel(key, seen, tank, cell_kw):
+    cell = f"cell: {{type: fuel_cell, input: h2, efficiency: 50 %, min: 20 kW, max: 50 kW, cost: 9 /kWh, {key}}}"
+    plant = site(GENSET, cell, TANK, hours=4, more=HYDROGEN)
+    assert power(decide(plant, states={"cell": seen}, town="50 kW", tank=tank), "cell") == approx(cell_kw)
+
+
+@pytest.mark.parametrize(("town_kw", "stack_kw"), [(69, -30), (71, 0)])
+def test_a_held_electrolyser_stops_before_any_load_is_shed(town_kw, stack_kw):
+    stack = "stack: {type: electrolyser, output: h2, efficiency: 60 %, min: 30 kW, max: 50 kW, min_up: 3 h}"
+    plant = site(GENSET, stack, TANK, hours=4, more=HYDROGEN)
+    decision = decide(plant, states={"stack": YOUNG}, town=f"{town_kw} kW")
+    assert (power(decision, "stack"), decision.unserved_kw) == approx((stack_kw, 0))
+
+
+@pytest.mark.parametrize(("town_kw", "unserved_kw"), [(5, 0), (98, 0), (120, 20)])
+def test_the_spread_is_given_up_before_load_is(town_kw, unserved_kw):
+    decision = decide(site(GENSET, reserve="{up: 15 %, down: 15 %, spread: 0.2}"), town=f"{town_kw} kW")
+    assert (power(decision, "genset"), decision.unserved_kw) == approx((town_kw - unserved_kw, unserved_kw))
+
+
+def test_a_boundless_grid_connection_does_not_hide_a_small_machine():
+    mains = "mains: {type: grid, import_limit: 1000 GW, import_price: 0.3 /kWh}"
+    small = "small: {type: generator, min: 1 kW, max: 5 kW, cost: 0.2 /kWh}"
+    assert decide(site(mains, small, hours=24), town="6 kW").cost_per_h == approx(5 * 0.2 + 0.3)
+
+
 def test_no_machine_runs_for_nothing():
     assert running(decide(site("idle: {type: generator, count: 9, max: 30 kW}"), town="50 kW"), "idle") == 2
+
+
+def test_a_battery_keeps_energy_for_a_lasting_error_only_if_no_machine_could_make_up_for_it():
+    def left_kwh(import_limit):
+        plant = site_from(f"""
+            control: {{step: 1 h, horizon: 4 h}}
+            reserve: {{target: 99.865 %}}
+            assets:
+              town: {{type: load, error: 10 %}}
+              mains: {{type: grid, import_limit: {import_limit}, import_price: 0.2 /kWh}}
+              {battery()}
+        """)
+        return decide(plant, town="20 kW", battery="50 %").plan.outlook.level_kwh["battery"][-1]
+
+    # Three standard deviations are 6 kW, of which a connection of 22 kW leaves 4 kW to the battery, for eight hours.
+    assert left_kwh("22 kW") == approx(32, abs=0.5)
+    assert left_kwh("90 kW") == approx(0)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from optimizer.checker import objections
-from tests.decisions import codes, decide, running, situation
+from tests.situations import codes, decide, running, situation
 from tests.support import site_from
 
 

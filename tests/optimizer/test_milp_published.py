@@ -6,7 +6,7 @@ import pytest
 from ems.replays import replay
 from grid.forecasts import Timeline
 from grid.site import SiteFile, load_site
-from tests.decisions import codes, decide, power, running, situation
+from tests.situations import codes, decide, power, running, situation
 from tests.support import CASES, site_from
 
 THREE = CASES / "three-generators.yaml"

@@ -27,12 +27,12 @@ class AssetModel(ABC, Generic[A]):
         self.gives_reserve = frame.needs_reserve(asset.bus) and name not in frame.layout.without_reserve
         self.power_kw = ZERO  # into the asset's bus
         self.up_kw = self.down_kw = ZERO  # the headroom that could serve as reserve
-        self.lasting_kw: Linear | None = None  # what it could add for hours, where that is not `up_kw`
         self.flows_kw: dict[str, Linear] = {}  # into its other buses
         self.running = self.starting = ZERO
         self.withheld_kw = ZERO
         self.short_kwh = ZERO  # by period, against a target
         self.level_kwh: Linear | None = None
+        self.usable_kwh = ZERO  # what its store could give to the bus
         self.fuel_call_kw = ZERO  # what its fuel supply must be able to give
         self.spread_spans_kw: tuple[Linear, Linear] | None = None  # the ranges that `spread` is a share of
         self._share: Parameter | None = None

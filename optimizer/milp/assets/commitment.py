@@ -9,8 +9,9 @@ from grid.arrays import Floats
 from grid.site import Converter
 from grid.state import AssetState, State
 from optimizer.linear import Linear
+from optimizer.milp import prices
 from optimizer.milp.assets.base import ZERO
-from optimizer.milp.frame import Frame
+from optimizer.milp.frame import Frame, Resort
 
 TIMER_SLACK_S = 1.0  # cycles come a moment early or late; that must not cost a whole step
 
@@ -22,13 +23,28 @@ class Commitment:
         self._frame, self._machine = frame, machine
         self._delay = machine.delay_steps(frame.periods.step_s)
         self._rest_s = machine.min_down_s + self._delay * frame.periods.step_s
-        self._least, self.most = frame.parameter(), frame.parameter()
-        self.running = frame.machines(self._least, self.most)
+        self._least, self._most = frame.parameter(), frame.parameter()
+        self._unfed_kw = self._unfed = ZERO
+        if machine.input or machine.output:
+            self._allow_unfed()
+            self.running = frame.machines(high=self._most)
+            frame.require(self.running + self._unfed >= self._least)
+        else:
+            self.running = frame.machines(self._least, self._most)
         self.starting = ZERO
         timers = machine.min_up_s or self._rest_s or machine.ramp_kw_per_s or machine.max_starts_per_day
         self._counts_starts = bool(machine.start_cost or timers)
         if self._counts_starts:
             self._add_starts()
+
+    def _allow_unfed(self) -> None:
+        """No timer, ramp or order can hold a machine that nothing feeds. One that takes power yields before a load."""
+        frame, machine = self._frame, self._machine
+        weight, resort = (prices.UNPOWERED, Resort.STOP) if machine.output else (prices.UNFUELLED, Resort.LAST)
+        weights = np.where(np.arange(frame.size) == 0, weight, prices.LATER_UNFED)
+        self._unfed_kw = frame.imbalance(weights, resort=resort)
+        if machine.min_kw:
+            self._unfed = self._unfed_kw / machine.min_kw
 
     def _add_starts(self) -> None:
         frame, machine, periods = self._frame, self._machine, self._frame.periods
@@ -42,9 +58,10 @@ class Commitment:
         since_s = periods.start_s[:, None] - periods.start_s
         if machine.min_up_s > periods.step_s:
             self._must_run = frame.parameter()
-            frame.require(starts.combined(_within(since_s, machine.min_up_s)) + self._must_run <= self.running)
+            held = starts.combined(_within(since_s, machine.min_up_s)) + self._must_run
+            frame.require(held <= self.running + self._unfed)
         if self._rest_s > periods.step_s:
-            frame.require(stops.combined(_within(since_s, self._rest_s)) + self.running <= self.most)
+            frame.require(stops.combined(_within(since_s, self._rest_s)) + self.running <= self._most)
         if machine.max_starts_per_day:
             frame.require(starts.combined(_within(since_s, math.inf)) <= self._starts_left)
         if self._delay:
@@ -65,14 +82,14 @@ class Commitment:
         free_kw = ramp_kw * (self.running - self._starts) + self._unknown_kw
         self._frame.require(
             rise_kw <= free_kw + jump_kw * self._starts - machine.min_kw * self._stops,
-            -rise_kw <= free_kw + jump_kw * self._stops - machine.min_kw * self._starts,
+            -rise_kw <= free_kw + jump_kw * self._stops - machine.min_kw * self._starts + self._unfed_kw,
         )
 
     def load(self, now: AssetState, state: State) -> None:
         forced = min(now.forced_on, now.available)
         if not self._counts_starts:
             self._least.set(forced)
-            self.most.set(now.available)
+            self._most.set(now.available)
             return
         machine, start_s = self._machine, self._frame.periods.start_s
         before = min(now.running, now.available)
@@ -88,7 +105,7 @@ class Commitment:
             may_start[: self._delay], start_cost[: self._delay] = warm[: self._delay], 0.0
             least[: self._delay] = least[: self._delay].clip(max=before)
         self._least.set(least)
-        self.most.set(most)
+        self._most.set(most)
         self._before.set(before)
         self._may_start.set(may_start)
         self._start_cost.set(start_cost)

@@ -43,7 +43,6 @@ class ConverterModel(AssetModel[Converter]):
         frame, machine = self.frame, self.asset
         if self.gives_reserve and machine.holds_reserve and frame.site.is_electric(machine.bus):
             self.up_kw, self.down_kw = machine.max_kw * self.running - self._duty_kw, self._above_min_kw
-            self.lasting_kw = machine.max_kw * self._commitment.most - self._duty_kw
             span_kw = (machine.max_kw - machine.min_kw) * self.running
             self.spread_spans_kw = (span_kw, span_kw)
             if machine.input:

@@ -64,7 +64,9 @@ class FlexibleModel(AssetModel[Flexible]):
         windows = self.asset.windows(time, time + timedelta(seconds=periods.end_s[-1]), self.frame.site.zone)
         for window in windows if now.available else []:
             opens_s, closes_s = ((edge - time).total_seconds() for edge in window)
-            need_kwh = self._energy_kwh - (now.delivered_kwh if opens_s <= 0 else 0.0)
+            need_kwh = self._energy_kwh - (
+                now.delivered_kwh if window == windows[0] and opens_s < periods.step_s else 0.0
+            )
             if need_kwh <= DONE_SHARE * self._energy_kwh:
                 continue
             if self.asset.interruptible:
@@ -73,7 +75,8 @@ class FlexibleModel(AssetModel[Flexible]):
                 later_kwh = self._max_kw * max(closes_s - periods.end_s[-1], 0.0) / HOUR_S
                 due_kwh += max(need_kwh - later_kwh, 0.0) * (periods.end_s >= min(closes_s, periods.end_s[-1]))
             elif need_kwh < (1 - DONE_SHARE) * self._energy_kwh:
-                under_way += self._overlap(0.0, min(HOUR_S * need_kwh / self._max_kw, closes_s))
+                from_s = max(opens_s, 0.0)
+                under_way += self._overlap(from_s, min(from_s + HOUR_S * need_kwh / self._max_kw, closes_s))
             else:
                 first_s = math.ceil(max(opens_s, 0.0) / periods.step_s) * periods.step_s
                 last_s = (closes_s - self._run_s + 1e-3) // periods.step_s * periods.step_s

@@ -23,8 +23,8 @@ class RenewableModel(AssetModel[Renewable]):
         if plant.curtailable and self.gives_reserve and frame.layout.to_target:
             self.up_kw, self.down_kw = self.withheld_kw, self.power_kw
         frame.pay_per_hour(self.power_kw * plant.cost_per_kwh)
-        # Of equal plans, the one that takes the sun now rather than count on the forecast.
-        frame.penalise(self.power_kw, -prices.TIE_BREAK * np.linspace(10, 0, frame.size) * (frame.size > 1))
+        # Of equal plans, the one that takes the sun now rather than count on the forecast. A reward would pay for waste.
+        frame.penalise(self.power_kw, prices.TIE_BREAK * np.linspace(0, 10, frame.size))
 
     def load(self, now: AssetState, inputs: Inputs) -> None:
         self._available_kw.set(inputs.values[self.name].clip(min=0) * (now.available / max(self.asset.count, 1)))

@@ -6,11 +6,10 @@ from grid.site import Asset, Site, Storage, signal_key
 from grid.state import AssetState, State
 from optimizer.linear import Linear, total
 from optimizer.milp import prices
-from optimizer.milp.assets.base import ZERO, AssetModel
+from optimizer.milp.assets.base import AssetModel
 from optimizer.milp.frame import Frame, Inputs
 
 LEVEL_TOLERANCE = 1e-3
-LASTING_H = 3.0  # about as long as a forecast error keeps its sign
 
 
 def outside_levels(site: Site, state: State) -> frozenset[str]:
@@ -95,9 +94,7 @@ class Store:
         charges_kw, discharges_kw = total(u.charge_kw for u in units), total(u.discharge_kw for u in units)
         frame.exclude(charges_kw, discharges_kw)
         frame.pay(-level_kwh[-1:] * self._value)
-        for unit in units:
-            unit.lasting_kw = ZERO
-        owner.lasting_kw = (level_kwh - self._floor_kwh) * (store.discharge_efficiency / LASTING_H)
+        owner.usable_kwh = (level_kwh - self._floor_kwh) * store.discharge_efficiency
 
         # In a period of several steps, the last step's reserve is the one in doubt.
         self._last_share = 1 / frame.periods.steps

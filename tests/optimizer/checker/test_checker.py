@@ -51,7 +51,7 @@ SOUND = {
 
 def review(name="town", point=None, time=NOON, plan=None, **seen):
     seen["diesel"] = RUNNING | seen.get("diesel", {})
-    state, forecast = situation(SITE, VALUES, time, **seen)
+    state, forecast = situation(SITE, VALUES, seen, time)
     setpoints = SOUND | {name: replace(SOUND[name], **point or {})}
     return "\n".join(objections(SITE, state, forecast, Plan(setpoints, **plan or {})))
 
@@ -153,8 +153,8 @@ def test_no_timer_holds_a_machine_without_fuel():
     """)
     stopped = Plan({"engine": Setpoint(0, 0), "holder": Setpoint(1, 0)})
     young = {"running": 1, "on_for_s": (900,)}
-    assert objections(site, *situation(site, {}, engine=young, holder={"level_kwh": 4}), stopped) == []
-    assert "min_up" in objections(site, *situation(site, {}, engine=young, holder={"level_kwh": 6}), stopped)[0]
+    assert objections(site, *situation(site, states={"engine": young}, holder="4 kWh"), stopped) == []
+    assert "min_up" in objections(site, *situation(site, states={"engine": young}, holder="6 kWh"), stopped)[0]
 
 
 def test_a_flexible_load_takes_nothing_outside_its_window():
@@ -169,7 +169,7 @@ def test_a_declared_shortfall_or_surplus_is_allowed_but_a_deficit_is_not():
 
 def test_a_missing_setpoint_is_named():
     setpoints = {name: point for name, point in SOUND.items() if name != "dump"}
-    assert objections(SITE, *situation(SITE, VALUES), Plan(setpoints)) == ["dump: it has no setpoint"]
+    assert objections(SITE, *situation(SITE, VALUES, time=NOON), Plan(setpoints)) == ["dump: it has no setpoint"]
 
 
 @pytest.mark.parametrize(

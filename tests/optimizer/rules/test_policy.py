@@ -9,7 +9,8 @@ from grid.errors import InputError
 from grid.site import load_site
 from optimizer.checker import objections
 from optimizer.rules import plan_by_rules
-from tests.situations import NOON, random_situation, situation
+from tests.random_sites import random_situation
+from tests.situations import NOON, situation
 from tests.support import CASES, site_from
 
 ISLAND = """
@@ -27,8 +28,8 @@ def island(settings=NO_RESERVE, diesel=""):
     return site_from(ISLAND % diesel + settings)
 
 
-def plan_for(site, values, **more):
-    state, forecast = situation(site, {"pv": 0} | values if "pv" in site.assets else values, **more)
+def plan_for(site, values, time=NOON, lines_out=(), **seen):
+    state, forecast = situation(site, {"pv": 0} | values if "pv" in site.assets else values, seen, time, lines_out)
     plan = plan_by_rules(site, state, forecast)
     assert objections(site, state, forecast, plan) == []
     return plan

@@ -35,7 +35,7 @@ CHP = "{type: chp, min: 1 kW, max: 5 kW, cost: 0.1 /kWh, heat: {bus: heat, ratio
 
 
 def machine_in(site, time=NOON, values=None, **seen):
-    state, forecast = situation(site, {"home": 0.5, "rooms": 4, "pv": 2} | (values or {}), time, **seen)
+    state, forecast = situation(site, {"home": 0.5, "rooms": 4, "pv": 2} | (values or {}), seen, time)
     plan = plan_by_rules(site, state, forecast)
     assert objections(site, state, forecast, plan) == []
     return plan.setpoints["machine"]
@@ -135,7 +135,7 @@ def test_peak_shaving_cuts_the_feed_in_and_still_fills_the_battery(charging, pea
     level_kwh, exports_kw = 0.0, []
     for minute in range(480):
         ahead_kw = np.pad(TRIANGLE_KW[minute:], (0, minute))
-        plan = plan_by_rules(site, *situation(site, {"pv": ahead_kw}, battery={"level_kwh": level_kwh}))
+        plan = plan_by_rules(site, *situation(site, {"pv": ahead_kw}, {"battery": {"level_kwh": level_kwh}}, NOON))
         level_kwh -= 0.95 * plan.setpoints["battery"].power_kw / 60
         exports_kw.append(-plan.setpoints["mains"].power_kw)
     assert max(exports_kw) == approx(peak_kw, abs=0.01)
