@@ -41,9 +41,9 @@ def command(
     """Serve the site's plant as Modbus and MQTT devices, for hardware-in-the-loop runs."""
     import asyncio
 
-    from ems.bench.inputs import live_inputs, parse_duration, save_wired, wired_site
-    from ems.bench.serve import serve
     from ems.inputs import parse_time
+    from ems.simulation.inputs import live_inputs, parse_duration, save_wired, wired_site
+    from ems.simulation.serve import serve
     from grid.clock import FastClock, SystemClock
     from grid.errors import InputError
     from grid.site import SiteFile

@@ -1,0 +1,1 @@
+"""What `ems simulate` needs beside the simulator: its inputs, and its life on a terminal."""
