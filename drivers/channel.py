@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -56,6 +57,8 @@ class Channel:
         self.error = ""
         self.heard_s = NEVER
         self.codecs: Mapping[Point, Codec] = {}
+        self.writes_s: dict[Point, deque[float]] = {}
+        """When each persistent command was last written, as far back as its daily budget reaches."""
         # Kept as plain values: thousands of long-lived Readings a second would keep the garbage collector busy.
         self._samples: dict[Point, tuple[float | None, datetime | None]] = {}
         self._measured_s: dict[Point, float] = {}
@@ -88,6 +91,8 @@ class Channel:
             if point in COMMANDS and point not in self._commands:
                 expires_s = spec.expires_s or self.binding.device.expires_s
                 self._commands[point] = Command(spec, expires_s, spec.tolerance * codec.unit_size, retry_s)
+                if spec.persistent:
+                    self.writes_s[point] = self._commands[point].writes_s
 
     def store(self, point: Point, value: float | None, time: datetime | None, at_s: float, why: str = "") -> None:
         """Keep a value measured at the monotonic time `at_s`. None is a value that the device does not have."""

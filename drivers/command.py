@@ -23,7 +23,7 @@ class Command:
         self._last_s = -math.inf
         self._unconfirmed: deque[tuple[float, float]] = deque(maxlen=64)  # value and time, oldest first
         self._waiting_since_s = math.inf
-        self._writes_s: deque[float] = deque(maxlen=spec.daily_writes)
+        self.writes_s: deque[float] = deque(maxlen=spec.daily_writes)
 
     def due(self, target: float, held: float | None, now_s: float) -> bool:
         """Whether to write `target` to a device that holds `held`."""
@@ -50,7 +50,7 @@ class Command:
         self._unconfirmed.append((value, now_s))
         self._waiting_since_s = min(self._waiting_since_s, now_s)
         if self._spec.persistent:
-            self._writes_s.append(now_s)
+            self.writes_s.append(now_s)
 
     def saw(self, held: float) -> None:
         """Take a read-back. One that lags behind a moving setpoint still shows that the device follows."""
@@ -70,7 +70,7 @@ class Command:
 
     def worn(self, now_s: float) -> bool:
         """The write budget of the last 24 hours is spent."""
-        return len(self._writes_s) == self._spec.daily_writes and now_s - self._writes_s[0] < DAY_S
+        return len(self.writes_s) == self._spec.daily_writes and now_s - self.writes_s[0] < DAY_S
 
     def _same(self, one: float, other: float) -> bool:
         return math.isclose(one, other, rel_tol=1e-6, abs_tol=self._tolerance + LEAST_TOLERANCE)

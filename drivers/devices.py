@@ -1,6 +1,7 @@
 """All devices of a site behind one object."""
 
 import asyncio
+from collections import deque
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Self
 
@@ -32,6 +33,7 @@ class Devices:
         self._control = control
         self._bindings = bind_devices(site)
         self._channels: dict[DeviceKey, Channel] = {}
+        self._worn: dict[str, deque[float]] = {}
         self._links: list[Link] = []
         self._brokers: dict[Broker, Connection] = {}
 
@@ -47,6 +49,8 @@ class Devices:
             raise
         channels = {channel.binding.key: channel for link in self._links for channel in link.channels}
         self._channels = {binding.key: channels[binding.key] for binding in self._bindings}
+        for channel in self._channels.values():
+            self._worn |= {f"{channel.binding.label} {point}": times_s for point, times_s in channel.writes_s.items()}
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -84,10 +88,19 @@ class Devices:
         if self._control:
             self._channels[key].want(values)
 
-    def release(self) -> None:
-        """Forget all commands, so that nothing is written or refreshed until the next one."""
-        for channel in self._channels.values():
-            channel.release()
+    def release(self, key: DeviceKey | None = None) -> None:
+        """Forget the commands of one device or of all, so that nothing is written or refreshed until the next one."""
+        for released in self._channels.keys() & {key} if key else self._channels:
+            self._channels[released].release()
+
+    def wear(self) -> dict[str, list[float]]:
+        """For each persistent command, the monotonic times of the writes that count against its daily budget."""
+        return {name: list(times_s) for name, times_s in self._worn.items()}
+
+    def restore_wear(self, wear: Mapping[str, Iterable[float]]) -> None:
+        """Go on from what `wear` gave in an earlier run, with its times moved to this clock."""
+        for name in wear.keys() & self._worn.keys():
+            self._worn[name].extend(wear[name])
 
     async def flush(self, wait_s: float = PATIENCE_S) -> bool:
         """Write what is new, to be retried or about to expire. Returns whether every command was delivered."""

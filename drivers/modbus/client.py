@@ -115,14 +115,14 @@ class Client:
     async def _ask(
         self, unit: int, request: tuple[Table, int, int], send: Callable[[ModbusBaseClient], Awaitable[ModbusPDU]]
     ) -> ModbusPDU:
-        client = self._client if self._client and self._client.connected else await self._connect()
+        client = self._client if self._client and _is_open(self._client) else await self._connect()
         if self._gap_s:
             await asyncio.sleep(self._gap_s)
         try:
             reply = await send(client)
         except (ModbusException, OSError):
             self._lose(unit, request)
-            if client.connected:
+            if _is_open(client):
                 raise NoAnswer(f"unit {unit} at {self.name} did not answer within {self.timeout_s:g} s") from None
             hint = "" if self._proven else "; it may allow only one, which another program holds"
             raise Unreachable(f"{self.name} closed the connection{hint}") from None
@@ -164,3 +164,8 @@ class Client:
         return AsyncModbusTcpClient(
             host, port=port, framer=framer, timeout=self.timeout_s, retries=0, reconnect_delay=0
         )
+
+
+def _is_open(client: ModbusBaseClient) -> bool:
+    """pymodbus goes on saying `connected` where the peer hung up before `connect` had returned."""
+    return client.connected and not client.ctx.transport.is_closing()

@@ -7,6 +7,7 @@ from grid.readings import DeviceKey
 
 AT_LIMIT = 0.97  # of a limit, from which a plant or load counts as held back by it
 MOST_PER_POLL = 0.7  # of the error that a frequency shows: the stiffness is only an estimate
+STIFFNESS_DOUBT = 3.0  # the factor by which that estimate may be off
 
 
 @dataclass(slots=True)
@@ -91,11 +92,19 @@ class Balancer:
             return measured_kw, measured_kw
         gain = min(1.0, dt_s / self._gains.integral_s)
         metered = all(band.measured_kw is not None for band in units)
-        if below_hz is None or (metered and gain == 1):  # between slow polls the governors have settled
+        stiffness_kw_per_hz = sum(band.stiffness_kw_per_hz for band in units)
+        if below_hz is None or (metered and not stiffness_kw_per_hz):
             self._load_kw += gain * (measured_kw - self._load_kw)
             return measured_kw, self._load_kw
-        governors_kw = below_hz * sum(band.stiffness_kw_per_hz for band in units)
-        seen_kw = weather_kw + sum(band.sent_kw for band in units) + governors_kw
+        governors_kw = below_hz * stiffness_kw_per_hz
+        sent_kw = weather_kw + sum(band.sent_kw for band in units)
+        if metered and gain == 1:
+            # Between slow polls the governors have settled, and the meters show what they carry. But a governor at its
+            # limit shows nothing, and a unit that cannot follow shows too much: the frequency has the last word.
+            bounds_kw = governors_kw / STIFFNESS_DOUBT, governors_kw * STIFFNESS_DOUBT
+            self._load_kw = sent_kw + min(max(measured_kw - sent_kw, min(bounds_kw)), max(bounds_kw))
+            return measured_kw, self._load_kw
+        seen_kw = sent_kw + governors_kw
         self._load_kw += min(gain, MOST_PER_POLL) * (seen_kw - self._load_kw)
         wanted_kw = self._load_kw + (1 - gain) * self._gains.proportional * governors_kw
         return (measured_kw if metered else seen_kw), wanted_kw

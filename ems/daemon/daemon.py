@@ -75,6 +75,7 @@ class Daemon:
         self._stack = AsyncExitStack()
         self._polled_s: float | None = None
         self._commands: Commands = {}
+        self._wear: dict[str, list[float]] = {}
 
     async def __aenter__(self) -> Self:
         async with AsyncExitStack() as stack:
@@ -87,8 +88,8 @@ class Daemon:
             stack.push_async_callback(self.journal.recorder.close)
             memory = await self.journal.recall(self.clock.now())
             await self._cycles.open(memory)
-            self._restore(memory)
             await stack.enter_async_context(self.devices)
+            self._restore(memory)
             stack.push_async_callback(self._stop)
             self._subscribe()
             self.note("start", f"{self.site.name} starts in {self.mode} mode.")
@@ -115,8 +116,8 @@ class Daemon:
     @property
     def healthy(self) -> bool:
         """Whether the fast loop turns and cycles complete."""
-        now_s, late_s = self.clock.monotonic_s(), LATE_POLLS * max(self.site.daemon.poll_s, self.clock.speed)
-        return self._polled_s is not None and now_s - self._polled_s <= late_s and self._cycles.completing(now_s)
+        now_s = self.clock.monotonic_s()
+        return self._turning(now_s) and self._cycles.completing(now_s)
 
     def snapshot(self) -> dict[str, Any]:
         """All that a dashboard shows, fit for JSON."""
@@ -150,10 +151,14 @@ class Daemon:
             self.alarms.state("loop", (), now)
         except Exception as error:
             log.exception("The fast loop failed")
-            message = f"The fast loop failed ({type(error).__name__}: {error}). Devices keep their last commands."
+            message = f"The fast loop failed ({type(error).__name__}: {error}). Devices get no new commands."
+            if not self._turning(now_s):  # refreshing the old ones would keep the devices' revert timers from acting
+                self.devices.release()
             self.alarms.state("loop", [Alarm("loop_failed", message, severity="critical")], now)
         self.metrics.poll_seconds.observe(time.perf_counter() - began_s)
         await self.devices.flush()
+        if self.devices.wear() != self._wear:
+            self.save()
         self.tasks.start("history", self.journal.recorder.flush)
 
     async def decided(self) -> None:
@@ -167,7 +172,8 @@ class Daemon:
             self._send(commands)
             self.journal.poll(self.clock.now(), self.clock.monotonic_s(), commands, at_once=True)
             if not await self.devices.flush(PARTING_S):
-                log.warning("Not every device has confirmed its safe state.")
+                message = "Not every device has confirmed its safe state. Some may keep their last commands."
+                self.alarms.latch(Alarm("not_left_safe", message), self.clock.now())
         self._commands = {}
 
     def note(self, kind: str, message: str, level: int = logging.INFO, **details: Any) -> None:
@@ -177,13 +183,19 @@ class Daemon:
 
     def save(self) -> None:
         """Have the next flush store all that a restart needs."""
+        now_s, self._wear = self.clock.monotonic_s(), self.devices.wear()
         plant = {
             "time_s": self.clock.now().timestamp(),
-            "machines": self.fast.fleet.export(self.clock.monotonic_s()),
+            "machines": self.fast.fleet.export(now_s),
+            "write_ages_s": {name: [now_s - at_s for at_s in times_s] for name, times_s in self._wear.items()},
             "instructions": self.fast.instructions.as_json(),
             "acknowledged": self.alarms.acknowledged(),
         }
         self.journal.recorder.remember("plant", plant)
+
+    def _turning(self, now_s: float) -> bool:
+        late_s = LATE_POLLS * max(self.site.daemon.poll_s, self.clock.speed)
+        return self._polled_s is not None and now_s - self._polled_s <= late_s
 
     def _react(self, now: datetime, now_s: float) -> None:
         fast = self.fast
@@ -192,6 +204,9 @@ class Daemon:
             signals = {key: float(self.latest.cycle.forecast.values[key][0]) for key in self.site.signals}
             self.totals.add(self.site, fast.meters.now, signals, now_s - self._polled_s)
         self._send(fast.commands(now_s))
+        for key, machine in fast.fleet:
+            if machine.left_alone:
+                self.devices.release(key)
         self._polled_s = now_s
         if jump := self.schedule.watch_clock(now, now_s):
             self.note("clock", f"{jump.capitalize()}. Timers go on, and the plan is made anew.", logging.WARNING)
@@ -216,6 +231,8 @@ class Daemon:
         if memory.plant:
             down_s = max(0.0, now.timestamp() - memory.plant["time_s"])
             self.fast.fleet.restore(memory.plant["machines"], down_s, self.clock.monotonic_s())
+            saved_s, ages_s = self.clock.monotonic_s() - down_s, memory.plant.get("write_ages_s", {})
+            self.devices.restore_wear({name: [saved_s - age_s for age_s in ages_s[name]] for name in ages_s})
             self.fast.instructions, dropped = Instructions.from_json(self.site, memory.plant["instructions"])
             self.alarms.restore(memory.plant["acknowledged"])
             if dropped:

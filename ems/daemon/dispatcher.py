@@ -129,7 +129,10 @@ class Dispatcher:
         bands = self._maker.bands(name, self._plan.setpoints[name], handover, self._now_s)
         for band in bands:
             if band.key in self._meters.held_kw:
-                band.planned_kw = band.low_kw = band.high_kw = band.sent_kw = self._meters.held_kw[band.key]
+                held_kw = self._meters.held_kw[band.key]
+                if isinstance(asset, Storage) and band.measured_kw is not None:
+                    held_kw = sorted((0.0, band.measured_kw, held_kw))[1]  # near full or empty, it falls short of that
+                band.planned_kw = band.low_kw = band.high_kw = band.sent_kw = held_kw
             if band.high_kw > band.low_kw:
                 rating_kw = asset.rating_kw * self._meters.usable.get(band.key, 1)
                 band.stiffness_kw_per_hz = rating_kw / (site.dynamics.governor(asset).droop * site.frequency_hz)
@@ -196,7 +199,7 @@ class Dispatcher:
             self._commands[key] = {Point.LIMIT: self.sent_kw[key]}
 
     def _switch(self, key: DeviceKey, machine: Machine) -> None:
-        if machine.phase is Phase.UNKNOWN:
+        if machine.left_alone:
             return
         if key not in self._commands:
             self.sent_kw.pop(key, None)

@@ -8,7 +8,7 @@ from drivers.limits import limits_of
 from ems.daemon.fleet import Fleet, good
 from ems.daemon.instructions import Instructions
 from ems.daemon.meters import Meters
-from ems.daemon.sequence import CARRYING, COMING, Machine, Phase
+from ems.daemon.sequence import CARRYING, COMING, Machine
 from grid.plan import Plan, Setpoint
 from grid.readings import DeviceKey, Point
 from grid.site import Asset, Connection, Converter, Dump, Flexible, Load, Renewable, Site, Storage
@@ -133,7 +133,7 @@ def _usual_way(asset: Asset) -> str:
 
 def _leave_machine(machine: Machine, way: str, present_kw: float) -> dict[Point, float]:
     asset = machine.asset
-    if machine.phase is Phase.UNKNOWN:
+    if machine.left_alone:
         return {}
     if not (machine.phase in _UP if way == "hold" else way == "run" and machine.available):
         return {Point.RUN: 0.0} | governed(0.0, 0.0, 0.0)

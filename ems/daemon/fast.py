@@ -4,12 +4,19 @@ from collections.abc import Iterator
 
 from ems.daemon.dispatcher import Dispatcher
 from ems.daemon.failsafe import Commands, parting_commands
-from ems.daemon.fleet import Fleet, Readings, label
+from ems.daemon.fleet import Fleet, Readings, good, label
 from ems.daemon.instructions import Instructions
 from ems.daemon.meters import Meters, Stuck
 from ems.daemon.sequence import Phase
 from grid.plan import Alarm, Plan
-from grid.site import Load, Site
+from grid.readings import Point
+from grid.site import Converter, Dump, Flexible, Load, Site, Storage
+
+_NEEDED = (
+    (Converter, Point.RUN, "plans cannot start or stop it"),
+    (Converter, Point.RUNNING, "a moment without load counts as a trip"),
+    (Converter | Storage | Dump | Flexible, Point.SETPOINT, "it cannot be made to follow the plan"),
+)
 
 
 class FastLoop:
@@ -82,6 +89,7 @@ class FastLoop:
 
     def alarms(self, now_s: float) -> Iterator[Alarm]:
         yield from self.fleet.alarms(now_s)
+        yield from self._missing_points()
         for key in self.dispatcher.kept_on:
             name = label(self.site, key)
             yield Alarm("kept_running", f"{name} should stop, but nothing else can carry its load.", name)
@@ -100,6 +108,17 @@ class FastLoop:
     @property
     def _in_charge(self) -> bool:
         return self._commanding and self.plan is not None
+
+    def _missing_points(self) -> Iterator[Alarm]:
+        """Plans count on these points. A SunSpec device shows its own only once it answers."""
+        for key, points in self.meters.readings.items():
+            asset = self.site.assets.get(key.asset)
+            on_or_off = isinstance(asset, Converter) and asset.min_kw == asset.max_kw
+            for kind, point, result in _NEEDED:
+                lacks = point not in points and isinstance(asset, kind) and not (on_or_off and point is Point.SETPOINT)
+                if lacks and good(points, Point.POWER) is not None:
+                    name = label(self.site, key)
+                    yield Alarm("point_missing", f"{name} has no point {point}, so {result}.", f"{name} {point}")
 
     def _situation(self) -> dict[str, str]:
         """Whatever is out of the ordinary, by machine, asset or line."""

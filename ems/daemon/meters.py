@@ -8,7 +8,7 @@ from datetime import datetime
 from ems.daemon.balance import AT_LIMIT
 from ems.daemon.fleet import Fleet, Points, Readings, faulty, good
 from ems.daemon.instructions import Instructions
-from ems.daemon.sequence import CARRYING, Phase
+from ems.daemon.sequence import CARRYING, IDLE_SHARE, Phase
 from grid.arrays import Floats
 from grid.network import flow_factors, islands
 from grid.readings import DeviceKey, Point
@@ -21,6 +21,7 @@ OVERLOAD = 1.05  # of a line's limit: beyond what meters and the DC flow may be 
 LEAST_COVER = 0.5  # of a period must be measured for it to have a mean
 MOST_HELD_BACK = 0.1  # of a period; the hidden values are the high ones, so the rest would teach too little
 DARK_SHARE = 0.9  # of the nominal frequency, below which loads do not get what they ask for
+DEAD_SHARE = 0.5  # of the nominal frequency, below which no machine keeps a bus alive
 
 
 @dataclass(slots=True)
@@ -120,13 +121,18 @@ class Meters:
         return [name for (name, line), flow_kw in flows_kw if abs(flow_kw) > OVERLOAD * line.limit_kw]
 
     def frequency_hz(self, names: Collection[str]) -> float | None:
-        """The median of the devices that are on the bus. A machine at rest shows its own frequency, not the grid's."""
+        """The median of the devices that are on the bus. A machine at rest shows its own frequency, not the grid's.
+
+        So does an inverter that sleeps or stands by: 0 Hz counts only where nothing shows the bus to be alive.
+        """
         found = []
         for name in names:
             for key, points in self.devices(name).items():
                 if self._works(key) and (value := good(points, Point.FREQUENCY)) is not None:
                     found.append(value)
-        return statistics.median(found) if found else None
+        if live := [value for value in found if value > DEAD_SHARE * self._site.frequency_hz]:
+            return statistics.median(live)
+        return statistics.median(found) if found and not any(map(self._supplies, names)) else None
 
     def devices(self, name: str) -> dict[DeviceKey, Points]:
         asset = self._site.assets[name]
@@ -137,6 +143,9 @@ class Meters:
         """The machines of an asset whose device reports a fault."""
         devices = self.devices(name)
         return sum(map(faulty, devices.values())) * self._site.assets[name].count // max(len(devices), 1)
+
+    def _supplies(self, name: str) -> bool:
+        return (self.now[name].power_kw or 0.0) > IDLE_SHARE * self._site.assets[name].rating_kw > 0
 
     def _works(self, key: DeviceKey) -> bool:
         machines = self._fleet.of.get(key.asset)

@@ -70,6 +70,11 @@ class Machine:
         return self.phase not in OUT and not (self.silent and self.phase not in TURNING)
 
     @property
+    def left_alone(self) -> bool:
+        """Its own controller may have started it while we could not hear, so it must not be told to stay off."""
+        return self.phase is Phase.UNKNOWN or (self.phase is Phase.OFF and self.silent and not self.withdrawn)
+
+    @property
     def running(self) -> bool:
         """Whether the device last said so."""
         return self._running

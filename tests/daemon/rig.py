@@ -44,6 +44,7 @@ class Wires:
         self.points = {binding.key: {*binding.registers, *binding.topics} for binding in bind_devices(site)}
         self.silent = set()
         self.deaf = {}  # the setpoint that a device keeps
+        self.released = set()
         self.written = defaultdict(list)
         self._readings = {
             key: dict.fromkeys(self.points[key], Reading(None, None, Quality.MISSING)) for key in self.points
@@ -84,7 +85,13 @@ class Wires:
     def stuck(self):
         return {key: {Point.SETPOINT: kw} for key, kw in self.deaf.items()}
 
-    def release(self):
+    def release(self, key=None):
+        self.released.add(key)
+
+    def wear(self):
+        return {}
+
+    def restore_wear(self, wear):
         pass
 
     def alarms(self):

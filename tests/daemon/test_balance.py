@@ -91,6 +91,31 @@ async def test_pv_gives_way_to_a_gensets_minimum_and_returns_with_the_load(tmp_p
         assert (rig.read("diesel"), rig.read("pv")) == approx((130, 280), abs=1)
 
 
+WINDY = """
+control: {step: 15 min, horizon: 0 h}
+reserve: {target: 99 %}
+assets:
+  town: {type: load, error: 2 %}
+  diesel: {type: generator, min: 150 kW, max: 500 kW, cost: 0.3 /kWh}
+  wind: {type: wind, count: 2, rated: 225 kW, error: 5 %}
+  battery:
+    {type: storage, capacity: 200 kWh, charge: 200 kW, discharge: 200 kW, level: 90 %, response: {inertia: 5 s}}
+"""
+
+
+@pytest.mark.parametrize("poll_s", [10, 60])
+@pytest.mark.parametrize("held_kw", [0.0, -80.0], ids=["at rest", "charging until full"])
+async def test_wind_restores_the_frequency_beside_a_battery_that_takes_no_setpoint(tmp_path, held_kw, poll_s):
+    async with Rig(tmp_path, WINDY, poll_s=poll_s, town=400, wind=300) as rig:
+        await rig.run(120)
+        rig.wires.deaf[DeviceKey("battery")] = held_kw
+        await rig.run(1500)
+        frequencies_hz = []
+        await rig.run(180, lambda: frequencies_hz.append(rig.plant.frequency_hz()))
+        assert frequencies_hz == approx([50] * len(frequencies_hz), abs=0.05)
+        assert (rig.read("diesel"), rig.read("wind")) == approx((150, 250), abs=6)
+
+
 async def test_a_register_that_wears_is_written_once_for_a_plan(tmp_path):
     rig = Rig(tmp_path, FIXED, town=500)
     worn = {"setpoint_kw": {"address": 12, "type": "float32", "unit": "kW", "persistent": True}}

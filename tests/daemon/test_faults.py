@@ -112,6 +112,43 @@ async def test_a_setpoint_that_is_not_taken_is_planned_around(tmp_path):
         assert rig.plant.frequency_hz() == approx(50, abs=0.01)
 
 
+async def test_a_genset_that_started_while_its_link_was_down_is_not_told_to_stop(tmp_path):
+    spare = DeviceKey("dear", 1)
+    async with Rig(tmp_path) as rig:
+        await rig.run(120)
+        assert rig.wires.written[spare][-1][Point.RUN] == 0 and spare not in rig.wires.released
+        rig.wires.silent.add(spare)
+        rig.wires.written[spare].clear()
+        await rig.run(10)
+        rig.plant.command(spare, {Point.RUN: 1.0})
+        await rig.run(30)
+        assert spare in rig.wires.released and not rig.wires.written[spare]
+        rig.wires.silent.clear()
+        await rig.run(5)
+        assert rig.wires.written[spare][0][Point.RUN] == 1
+
+
+async def test_a_fast_loop_that_keeps_failing_lets_commands_expire(tmp_path, monkeypatch):
+    async with Rig(tmp_path, poll_s=1) as rig:
+        await rig.run(2)
+        monkeypatch.setattr(rig.daemon.fast, "commands", lambda _: 1 / 0)
+        await rig.run(5)
+        assert ("loop_failed", "") in rig.alarms() and None not in rig.wires.released
+        await rig.run(10)
+        assert None in rig.wires.released
+
+
+async def test_a_safe_state_that_is_not_confirmed_raises_an_alarm(tmp_path):
+    async def never(wait_s=0):
+        return False
+
+    async with Rig(tmp_path) as rig:
+        await rig.run(10)
+        rig.wires.flush = never
+        await rig.daemon.actions.set_mode("shadow")
+        assert ("not_left_safe", "") in rig.alarms()
+
+
 async def test_a_device_that_appears_late_is_adopted(tmp_path):
     rig = Rig(tmp_path, town=600)
     late = DeviceKey("dear", 1)

@@ -5,7 +5,7 @@ import json
 import logging
 import math
 import shutil
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import ExitStack, asynccontextmanager, contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
@@ -289,3 +289,25 @@ async def test_a_command_that_expires_holds_until_the_daemon_is_killed(tmp_path,
             assert not plant.commanded
             plant.advance(600)
     assert plant.unserved_kwh == 0
+
+
+async def test_the_daily_writes_of_a_register_that_wears_are_counted_over_a_kill(tmp_path, monkeypatch):
+    limit = "limit_kw: {address: 1, unit: kW, persistent: true, daily_writes: 1}"
+    async with Server() as server:
+        pv = f"modbus: '{server.address}', address_base: 0, registers: {{power_kw: {{address: 0, unit: kW}}, {limit}}}"
+        field = Field(tmp_path, pv, {"daemon.record": "1 h"})
+        async with field.simulation:
+            with ExitStack() as dying:
+                async with field.running() as daemon:
+                    await field.run(30)
+                    await daemon.journal.recorder.flush()
+                    dying.enter_context(killed(daemon, monkeypatch))
+            assert server.writes == [(1, [200])]
+            server.put(1, [0])
+            async with field.running():
+                await field.run(30)
+                assert len(server.writes) == 1 and told(await field.state(), "write_budget")
+                field.clock.elapsed_s += 86_400
+                await field.daemon.devices.poll(wait_s=30)
+                await field.daemon.devices.flush(30)
+                assert len(server.writes) == 2

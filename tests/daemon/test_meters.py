@@ -1,5 +1,6 @@
 """What readings say about assets."""
 
+import pytest
 from pytest import approx
 
 from ems.daemon.fast import FastLoop
@@ -27,7 +28,11 @@ def reading(value):
     return Reading(77, START, Quality.STALE) if value is None else Reading(value, START, Quality.GOOD)
 
 
-def read(*polls, text=SITE, usual=USUAL):
+def read(*polls, **site):
+    return loop_after(*polls, **site).meters
+
+
+def loop_after(*polls, text=SITE, usual=USUAL):
     """Each poll names the points that differ from the usual. None is a stale one."""
     fast = FastLoop(site_from(text))
     for now_s, changes in enumerate([polls[0], *polls]):
@@ -38,7 +43,7 @@ def read(*polls, text=SITE, usual=USUAL):
             for name, points in usual.items()
         }
         fast.read(readings, {}, now_s, commanding=False)
-    return fast.meters
+    return fast
 
 
 def measured(*polls):
@@ -79,7 +84,9 @@ def test_one_silent_inverter_leaves_the_other_in_use():
 
 
 def test_a_blackout_does_not_teach_that_the_load_is_gone():
-    assert measured({"diesel": {"power_kw": 0, "frequency_hz": 0}})["town"].series_kw is None
+    dark = {name: {"power_kw": 0} for name in USUAL}
+    assert measured(dark)["town"].series_kw == 0
+    assert measured(dark | {"diesel": {"power_kw": 0, "frequency_hz": 0}})["town"].series_kw is None
 
 
 def test_the_frequency_is_that_of_the_machines_on_the_bus():
@@ -98,3 +105,22 @@ def test_an_overloaded_line_is_seen_from_the_powers():
     usual = {"diesel": {"power_kw": 100}}
     assert read({}, text=text, usual=usual).overloaded() == []
     assert read({"diesel": {"power_kw": 110}}, text=text, usual=usual).overloaded() == ["cable"]
+
+
+@pytest.mark.parametrize(
+    ("diesel", "frequency_hz"),
+    [({"frequency_hz": 49.9}, 49.9), ({}, None), ({"power_kw": 0, "running": 0}, 0)],
+    ids=["another device knows better", "power flows", "a blackout"],
+)
+def test_inverters_that_report_no_hertz_at_night_do_not_set_the_frequency(diesel, frequency_hz):
+    night = {"power_kw": 0, "frequency_hz": 0}
+    meters = read({"diesel": diesel, "pv": night, "pv2": night, "battery": {"power_kw": 0}})
+    assert meters.frequency_hz(meters.islands[0]) == frequency_hz
+
+
+def test_a_point_that_control_needs_is_missed_already_in_shadow_mode():
+    def missed(changes):
+        return [alarm.subject for alarm in loop_after(changes).alarms(0) if alarm.code == "point_missing"]
+
+    assert missed({}) == ["diesel run", "diesel setpoint_kw", "battery setpoint_kw"]
+    assert missed({"diesel": {"run": 1, "setpoint_kw": 200}, "battery": {"setpoint_kw": 0}}) == []

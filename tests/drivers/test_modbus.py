@@ -4,14 +4,16 @@ import asyncio
 import contextlib
 import gc
 import os
+import socket
 import subprocess
+import threading
 from functools import partial
 
 import psutil
 import pytest
 
 from drivers import Devices
-from drivers.modbus.client import Client, NoAnswer
+from drivers.modbus.client import Client, NoAnswer, Unreachable
 from drivers.pacing import LONGEST_RETRY_S
 from grid.readings import DeviceKey, Point, Quality
 from grid.site.device import Device
@@ -178,3 +180,14 @@ async def test_rtu_over_a_serial_pair(tmp_path, clock):
         devices.command(A, {Point.SETPOINT: 55.5})
         await until(lambda: good(devices, Point.SETPOINT) == 55.5, partial(tick, devices, clock))
         assert (good(devices, Point.POWER), server.get_float(12, unit=7)) == (42, 55.5)
+
+
+async def test_a_peer_that_hangs_up_at_once_is_not_taken_for_a_silent_one():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=lambda: listener.accept()[0].close(), daemon=True).start()
+        device = Device.model_validate({"modbus": f"127.0.0.1:{listener.getsockname()[1]}", "profile": "sunspec"})
+        with (
+            contextlib.closing(Client(device, 0.5)) as client,
+            pytest.raises(Unreachable, match="closed the connection"),
+        ):
+            await client.read(1, "holding", 0, 2)

@@ -168,3 +168,12 @@ async def test_without_control_nothing_is_written(server, clock):
         devices.command(A, {Point.RUN: 1, Point.SETPOINT: 50})
         await tick(devices, clock)
     assert {request[1] for request in server.requests} == {3}
+
+
+async def test_one_device_can_be_released(server, clock):
+    async with with_command(server, clock, "setpoint_kw: {address: 1, unit: kW, expires: 60 s}") as devices:
+        devices.command(A, {Point.SETPOINT: 40})
+        for key, writes in ((A._replace(asset="other"), 1), (A, 1)):
+            devices.release(key)
+            await tick(devices, clock, 30)
+            assert len(server.writes) == writes
