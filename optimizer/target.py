@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from grid.arrays import Floats
 from grid.forecasts import Forecast
 from grid.plan import Plan
-from grid.site import Converter, Load, Renewable, Site
+from grid.site import Connection, Converter, Load, Renewable, Site
 from grid.state import State
 from optimizer.milp import Cover, Event
 from optimizer.milp.frame import DIRECTIONS, Direction
@@ -29,6 +29,8 @@ AIMS = (0.97, 0.9, 0.7, 0.5, 0.3)  # for each further solve
 
 NEW_ROUTES = 12  # in one round; each adds a copy of the network to the model
 MAX_DEVIATIONS = 6.0
+LASTING_H = 8.0  # about as long as a calm or a cold evening that the forecast missed
+BAND_DEVIATIONS = 3.29  # the width of a 90 % band
 _CHANCES = np.geomspace(0.5, 1e-10, 70)
 
 
@@ -65,10 +67,9 @@ class ReserveBuyer:
             if len(self._periods) > 1:
                 by_period_kw = np.hstack([by_period_kw, self._later_kw(direction, later)])
             margins_kw |= {Event(lost, direction): row for lost, row in zip(events, by_period_kw, strict=True)}
-        if len(self._site.electric_buses) == 1:
-            return Cover(margins_kw)
-        calm = Event((), "up")
-        return Cover(margins_kw, {calm: self._by_bus("up", float(margins_kw[calm][0]))})
+        calm, networked = Event((), "up"), len(self._site.electric_buses) > 1
+        routed_kw = {calm: self._by_bus("up", float(margins_kw[calm][0]))} if networked else {}
+        return Cover(margins_kw, routed_kw, self._kept_kwh() if len(self._periods) > 1 else 0.0)
 
     def _loss_chances(self) -> dict[str, float]:
         """For each asset, the chance of losing one of the machines that will probably run."""
@@ -97,16 +98,45 @@ class ReserveBuyer:
         )
         margins_kw = self._needed_kw(direction, chances)
         deviations = np.maximum(margins_kw / max(now_kw, 1e-9), -ndtri(chances.clip(max=0.5))).clip(max=MAX_DEVIATIONS)
-        squares, common_kw = np.zeros((2, len(chances), len(self._periods)))
+        return np.where(margins_kw[:, None] < 0, -np.inf, self._summed_kw(direction, errors_kw, deviations)[:, 1:])
+
+    def _kept_kwh(self) -> Floats:
+        """By period, the energy for as much of the present forecast's error as no spare machine could make up."""
+        errors_kw, bands_kw = self._errors_kw("up"), self._forecast.bands_kw
+        for name in errors_kw.keys() & bands_kw.keys():
+            errors_kw[name] = np.maximum(errors_kw[name], (bands_kw[name][1] - bands_kw[name][0]) / BAND_DEVIATIONS)
+        error_kw = self._summed_kw("up", errors_kw, -ndtri([min(self._allowed, 0.5)]))[0]
+        spare_kw = np.zeros(self._site.horizon_steps)
+        for name, asset in self._site.assets.items():
+            if self._site.is_electric(asset.bus):
+                spare_kw += self._lasting_kw(name)
+        return np.asarray(LASTING_H * (error_kw - self._periods.mean(spare_kw).clip(min=0)).clip(min=0))
+
+    def _lasting_kw(self, name: str) -> Floats | float:
+        """What an asset other than a store can give for hours, by the forecast. Negative for a load."""
+        asset, available = self._site.assets[name], self._state.assets[name].available
+        if isinstance(asset, Load | Renewable):
+            return self._forecast.values[name] * (-1 if isinstance(asset, Load) else available / max(asset.count, 1))
+        if not isinstance(asset, Converter) or asset.output:
+            return available * asset.rating_kw * isinstance(asset, Connection)
+        supply = {n: a for n, a in self._site.assets.items() if a.bus == asset.input} if asset.input else {}
+        if not asset.max_kw or not asset.input or any(isinstance(a, Connection | Converter) for a in supply.values()):
+            return available * asset.max_kw
+        fuel_kw = sum(self._state.assets[other].level_kwh or 0.0 for other in supply) / LASTING_H
+        return asset.max_kw * min(available, fuel_kw / asset.far_side_kw(asset.max_kw))
+
+    def _summed_kw(self, direction: Direction, errors_kw: dict[str, Floats], deviations: Floats) -> Floats:
+        """Deviations by periods: the net error if each series is that many standard deviations out."""
+        squares, common_kw = np.zeros((2, len(deviations), len(self._periods)))
         for name, std_kw in errors_kw.items():
-            error_kw = np.outer(deviations, self._periods.mean(std_kw))
+            error_kw = deviations[:, None] * self._periods.mean(std_kw)
             if isinstance(self._site.assets[name], Load) == (direction == "down"):  # no series falls below zero
                 error_kw = np.minimum(error_kw, self._periods.mean(self._forecast.values[name]))
-            if name in common:
+            if name in self._forecast.errors.normal_kw:
                 common_kw += error_kw
             else:
                 squares += error_kw**2
-        return np.where(margins_kw[:, None] < 0, -np.inf, np.sqrt(squares + common_kw**2)[:, 1:])
+        return np.asarray(np.sqrt(squares + common_kw**2))
 
     def _errors_kw(self, direction: Direction) -> dict[str, Floats]:
         """The standard deviations of the series whose errors call for reserve in this direction."""
@@ -140,8 +170,12 @@ class ReserveBuyer:
         """Find the least extra reserve that brings the risk down to `aim`, and ask it of the events that it helps."""
         found = [(Event(r.lost, d), r.probability, getattr(r, d)) for r in risks for d in DIRECTIONS if getattr(r, d)]
         least = NEGLIGIBLE * self._allowed
-        aim -= sum(risk for *_, risk in found if risk < least)
-        found = [entry for entry in found if entry[2] >= least]
+        # More reserve one way often means less the other way, so a direction with little risk is left alone.
+        by_direction = {d: sum(getattr(risk, d) for risk in risks) for d in DIRECTIONS}
+        lesser = min(DIRECTIONS, key=by_direction.__getitem__)
+        spared = lesser if by_direction[lesser] < aim / 2 else None
+        aim -= sum(risk for event, _, risk in found if risk < least or event.direction == spared)
+        found = [entry for entry in found if entry[2] >= least and entry[0].direction != spared]
         if not found or sum(risk for *_, risk in found) <= aim:
             return {}
         events, chance, risk = [entry[0] for entry in found], *np.array([entry[1:] for entry in found]).T

@@ -1,5 +1,6 @@
 """The decision: site, state and forecast in; a checked plan out. No I/O, and no clock but the solver's time limit."""
 
+import math
 from dataclasses import dataclass, replace
 
 from ems.control.decision import Decision
@@ -19,6 +20,7 @@ from optimizer.target import ReserveBuyer
 
 MAX_SOLVES = 8
 FRUITLESS_SOLVES = 3  # in a row, before the target counts as out of reach
+LOWER_AIMS = 3  # solves in search of the safest plan, once it does
 WORTH_PAYING_FOR = 0.95  # where the target is out of reach, a dearer plan must cut the risk below this share
 
 
@@ -106,7 +108,30 @@ class Decider:
             solves += 1
             if self._is_better(latest, best, target):
                 best, best_solve = latest, solves
+        if target and not self._unserved_kw(best.plan):
+            best, more = self._aim_lower(state, forecast, best, target, cover, deadline_s)
+            solves += more
         return best, solves
+
+    def _aim_lower(
+        self, state: State, forecast: Forecast, best: _Candidate, target: float, cover: Cover, deadline_s: float
+    ) -> tuple[_Candidate, int]:
+        """Bisect for the lowest risk in reach. A cover that cannot be held falls short by the kW, not by the risk."""
+        too_low = 1 - target
+        for solves in range(LOWER_AIMS):
+            if (risk := 1 - best.stability.value) < 1.5 * too_low:
+                return best, solves
+            aim = math.sqrt(risk * too_low)
+            lower = ReserveBuyer(self._site, self._planner.periods, state, forecast, 1 - aim).first_cover()
+            try:
+                found = self._solve(state, forecast, replace(lower, largest_loss_kw=cover.largest_loss_kw), deadline_s)
+            except SolveError:
+                return replace(best, proven=False), solves
+            if self._is_better(found, best, target):
+                best = found
+            else:
+                too_low = aim
+        return best, LOWER_AIMS
 
     def _solve(self, state: State, forecast: Forecast, cover: Cover, deadline_s: float) -> _Candidate:
         plan, proven = self._planner.solve(state, forecast, cover, deadline_s)

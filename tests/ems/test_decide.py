@@ -83,6 +83,34 @@ def test_a_target_out_of_reach_gives_the_safest_plan_and_says_why():
     assert "loss of diesel" in alarm.message
 
 
+def test_a_loss_that_cannot_be_covered_does_not_bring_on_machines_that_the_load_cannot_keep_busy():
+    site = site_from("""
+        control: {step: 1 h, horizon: 0 h}
+        reserve: {target: 99.99 %}
+        assets:
+          town: {type: load, error: 5 %}
+          gensets: {type: generator, count: 2, min: 20 kW, max: 50 kW, cost: 0.3 /kWh, mtbf: 1000 h}
+    """)
+    # Two would cover each other's loss, but the load falls below their minimum in three steps of ten.
+    decision = decide(site, town="41 kW")
+    assert (running(decision, "gensets"), codes(decision)) == (1, {"below_target"})
+    assert decision.stability.value == pytest.approx(0.999 * norm.cdf(50, 41, 2.05))
+
+
+def test_upward_reserve_is_bought_though_it_takes_away_downward_reserve():
+    site = site_from("""
+        control: {step: 1 h, horizon: 0 h}
+        reserve: {target: 99.99 %}
+        assets:
+          town: {type: load, error: 10 %}
+          main: {type: generator, min: 40 kW, max: 200 kW, cost: 0.2 /kWh, mtbf: 5000 h}
+          small: {type: generator, count: 3, min: 20 kW, max: 50 kW, cost: 0.3 /kWh, mtbf: 5000 h}
+          large: {type: generator, count: 2, min: 80 kW, max: 200 kW, cost: 0.2 /kWh, mtbf: 1000 h}
+    """)
+    decision = decide(site, town="442 kW")
+    assert (running(decision, "small"), decision.alarms) == (3, ())
+
+
 def test_a_bus_that_a_line_outage_would_cut_off_runs_its_own_machines_if_the_target_calls_for_it():
     def steam(percent):
         site = to_target(CASES / "two-buses.yaml", percent, **{"lines.tie.mtbf": "250 h", "assets.diesel.min": "0 MW"})
