@@ -23,7 +23,7 @@ class RenewableModel(AssetModel[Renewable]):
         if plant.curtailable and self.gives_reserve and frame.layout.to_target:
             self.up_kw, self.down_kw = self.withheld_kw, self.power_kw
         frame.pay_per_hour(self.power_kw * plant.cost_per_kwh)
-        # Of equal plans, the one that takes the sun now rather than count on the forecast. A reward would pay for waste.
+        # Of equal plans, the one that takes the sun now, not in the forecast. A reward would pay for waste.
         frame.penalise(self.power_kw, prices.TIE_BREAK * np.linspace(0, 10, frame.size))
 
     def load(self, now: AssetState, inputs: Inputs) -> None:
