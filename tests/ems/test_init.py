@@ -70,3 +70,9 @@ def test_the_village_has_hoecks_energies(tmp_path):
     homes, trades, pv = yearly_kwh(load_site(write_example("village", tmp_path)), "homes", "trades", "rooftops")
     assert homes + trades == approx(985_681, abs=2)
     assert pv == approx(2_783_000, rel=0.02)
+
+
+def test_the_default_site_rides_through_the_loss_of_its_only_running_genset(tmp_path):
+    path = write_example("island", tmp_path, days=2)
+    trip = run_ems("trip", str(path), "diesel", "--set", "town=185kW", "--set", "pv=0kW", "--json").json
+    assert trip["lost_kw"] >= 185 and trip["stages_shed"] == 0
