@@ -11,7 +11,7 @@ ROWS = (
     "look_ahead",
     "stability",
     "barbados",
-    "daemon_footprint",
+    "daemon",
     "modbus_poll",
     "large_network",
     "scaling",

@@ -36,7 +36,7 @@ class Periods:
 
     @cached_property
     def start_s(self) -> Floats:
-        return self.first_step.astype(float) * self.step_s
+        return np.asarray(self.first_step * self.step_s, dtype=float)
 
     @cached_property
     def end_s(self) -> Floats:
@@ -44,7 +44,7 @@ class Periods:
 
     @cached_property
     def hours(self) -> Floats:
-        return self.steps.astype(float) * (self.step_s / HOUR_S)
+        return (self.end_s - self.start_s) / HOUR_S
 
     @cached_property
     def of_step(self) -> Ints:
