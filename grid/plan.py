@@ -7,6 +7,7 @@ from typing import Literal
 from grid.arrays import Floats
 
 Severity = Literal["info", "warning", "critical"]
+SHED_TOLERANCE_KW = 1e-3  # a step whose plan sheds more electric load than this is not stable
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from grid.forecasts import Timeline
-from grid.plan import Plan, Setpoint
+from grid.plan import SHED_TOLERANCE_KW, Plan, Setpoint
 from grid.site import Asset, Converter, Load, Site
 from grid.state import Measurement, Observation
 from simulator.fleet import Fleet
@@ -40,6 +40,7 @@ class Plant:
 
         self._fleets = {name: Fleet(asset, asset.count, site.step_s, luck(name)) for name, asset in site.assets.items()}
         self._lines = {name: Fleet(line, 1, site.step_s, luck(name)) for name, line in site.lines.items()}
+        self._loads = [name for name, load in site.of_kind(Load).items() if site.is_electric(load.bus)]
         self._delays = {name: machine.delay_steps(site.step_s) for name, machine in site.of_kind(Converter).items()}
 
     @property
@@ -76,7 +77,8 @@ class Plant:
         network = system.network(lines_out)
         system.offer(orders, span)
         flows = system.balance(network, plan.line_flows_kw)
-        stable = network.is_stable(flows)
+        sheds = sum(plan.setpoints[name].withheld_kw for name in self._loads) > SHED_TOLERANCE_KW
+        stable = not sheds and network.is_stable(flows)
         assets = dict(zip(self._fleets, system.settle(span), strict=True))
 
         self._index += 1

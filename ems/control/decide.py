@@ -7,7 +7,7 @@ from ems.control.decision import Decision
 from ems.control.shortfalls import plan_alarms, target_alarm
 from grid.costs import cost_per_h
 from grid.forecasts import Forecast
-from grid.plan import Alarm, Plan
+from grid.plan import SHED_TOLERANCE_KW, Alarm, Plan
 from grid.site import Load, Site
 from grid.state import Policy, State
 from optimizer.checker import objections
@@ -139,6 +139,8 @@ class Decider:
 
     def _assess(self, plan: Plan, state: State, forecast: Forecast, proven: bool = True) -> _Candidate:
         stability = self._check.assess(plan, forecast, state.lines_out)
+        if self._unserved_kw(plan) > SHED_TOLERANCE_KW:  # however safe the rest is, some lights are out for certain
+            stability = Stability(0.0, 0.0, 0.0, stability.expected_unserved_kwh)
         return _Candidate(plan, stability, worst_loss(self._site, plan, state.lines_out), proven)
 
     def _with_smaller_losses(self, cover: Cover, breach: Breach) -> Cover:

@@ -40,4 +40,6 @@ def target_alarm(stability: Stability, target: float) -> Alarm:
         lacks = {"too little upward reserve": worst.up, "too little downward reserve": worst.down}
         lacks["no room on the lines for the reserve"] = worst.congestion
         message += f": there is {max(lacks, key=lacks.__getitem__)}. Main risks: {'; '.join(risks)}"
+    elif not stability.value:
+        message += ", because load is shed"
     return Alarm("below_target", message)

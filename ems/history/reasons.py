@@ -143,5 +143,4 @@ def _risk(site: Site, decision: Decision) -> str:
     else:
         verdict = f"which {'meets' if stability.value >= target else 'misses'} the target of {format_share(target)}"
     risks = f" The risk that remains: {'; '.join(main)}." if (main := stability.main_risks()) else ""
-    step = "What is left after shedding" if decision.unserved_kw > TINY_KW else "The step"
-    return f"{step} is stable with a probability of {format_stability(stability.value)}, {verdict}.{risks}"
+    return f"The step is stable with a probability of {format_stability(stability.value)}, {verdict}.{risks}"

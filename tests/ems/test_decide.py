@@ -111,6 +111,12 @@ def test_upward_reserve_is_bought_though_it_takes_away_downward_reserve():
     assert (running(decision, "small"), decision.alarms) == (3, ())
 
 
+def test_a_plan_that_sheds_load_is_not_stable():
+    decision = decide(to_target(THREE, 99.9), town="70 MW")
+    assert (decision.unserved_kw, decision.stability.value) == (pytest.approx(10_000), 0)
+    assert codes(decision) == {"load_shed", "below_target"}
+
+
 def test_a_bus_that_a_line_outage_would_cut_off_runs_its_own_machines_if_the_target_calls_for_it():
     def steam(percent):
         site = to_target(CASES / "two-buses.yaml", percent, **{"lines.tie.mtbf": "250 h", "assets.diesel.min": "0 MW"})

@@ -73,7 +73,7 @@ def test_charging_stops_before_the_lowest_priority_is_shed():
 def test_a_load_takes_the_share_of_its_true_demand_that_the_plan_serves():
     shed = plan(town=at(-75, withheld_kw=25), pv=at(0), diesel=at(75, 25), battery=at(0))
     outcome = plant_from(ISLAND, town=120, pv=0).step(shed)
-    assert (outcome.assets["town"].power_kw, outcome.unserved_kw, outcome.stable) == (-90, 30, True)
+    assert (outcome.assets["town"].power_kw, outcome.unserved_kw, outcome.stable) == (-90, 30, False)
 
 
 def store(settings, steps=1, **series):
