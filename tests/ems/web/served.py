@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import aiohttp
 
 from ems.web.server import serve
-from tests.daemon.rig import ISLAND, Rig
+from tests.ems.daemon.rig import ISLAND, Rig
 
 MARKUP, FORMULA = '<b>"x"</b>', "=1+1"
 ODD_NAMES = f"""

@@ -14,7 +14,7 @@ from ems.web.server import serve
 from ems.web.token import find_token
 from grid.errors import InputError
 from grid.site.web import Web
-from tests.daemon.rig import ISLAND, Rig
+from tests.ems.daemon.rig import ISLAND, Rig
 from tests.ems.web.served import served
 from tests.support import program, site_from
 

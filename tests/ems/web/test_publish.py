@@ -34,7 +34,7 @@ async def published(tmp_path, monkeypatch):
     try:
         async with broker.listener() as listener, broker.listener() as shared:
             listener.subscribe("#", heard.note)
-            monkeypatch.setattr("tests.daemon.rig.Wires.broker", lambda *_: shared, raising=False)
+            monkeypatch.setattr("tests.ems.daemon.rig.Wires.broker", lambda *_: shared, raising=False)
             async with served(tmp_path, ODD_NAMES, change=settings) as site:
                 yield site, broker, heard
     finally:

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from ems.history.store import reading
-from tests.daemon.rig import Rig
+from tests.ems.daemon.rig import Rig
 from tests.support import run_ems
 
 SITE = """

@@ -5,7 +5,7 @@ from pytest import approx
 
 from ems.daemon.fast import FastLoop
 from grid.readings import DeviceKey, Point, Quality, Reading
-from tests.daemon.rig import START
+from tests.ems.daemon.rig import START
 from tests.support import site_from
 
 DEVICE = "{mqtt: 127.0.0.1, profile: generic}"

@@ -20,8 +20,8 @@ from ems.history.store import reading
 from grid.clock import SystemClock
 from grid.readings import DeviceKey, Point
 from simulator.face import Simulation
-from tests.daemon.rig import START, site_file, steady
 from tests.drivers.test_mqtt import Mosquitto
+from tests.ems.daemon.rig import START, site_file, steady
 from tests.support import free_port, run_ems
 
 SITE = """

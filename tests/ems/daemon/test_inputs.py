@@ -15,7 +15,7 @@ from ems.replays import replay
 from grid.forecasts import Timeline
 from grid.readings import Point
 from simulator import Plant
-from tests.daemon.rig import START, Rig
+from tests.ems.daemon.rig import START, Rig
 
 HYBRID = """
 control: {step: 15 min, horizon: 2 h}

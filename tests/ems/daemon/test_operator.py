@@ -13,7 +13,7 @@ from ems.control.decide import Decider
 from ems.daemon.logs import BURST, RateLimit
 from grid.errors import InputError
 from grid.readings import DeviceKey
-from tests.daemon.rig import ISLAND, Rig
+from tests.ems.daemon.rig import ISLAND, Rig
 from tests.support import program
 
 

@@ -11,7 +11,7 @@ import pytest
 from ems.history.recorder import Recorder
 from ems.history.store import FILE_NAME, History, Record, reading
 from grid.errors import InputError
-from tests.daemon.rig import START
+from tests.ems.daemon.rig import START
 
 WRITER = """
 import os, sys

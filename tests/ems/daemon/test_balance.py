@@ -5,7 +5,7 @@ from pytest import approx
 
 from ems.daemon.balance import Balancer, Band, Gains
 from grid.readings import DeviceKey, Point
-from tests.daemon.rig import Rig
+from tests.ems.daemon.rig import Rig
 
 FIXED = """
 control: {step: 15 min, horizon: 0 h}

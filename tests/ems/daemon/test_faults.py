@@ -13,7 +13,7 @@ from ems.daemon.schedule import NEW_STEP
 from ems.history.store import reading
 from grid.errors import InputError
 from grid.readings import DeviceKey, Point
-from tests.daemon.rig import ISLAND, START, Rig
+from tests.ems.daemon.rig import ISLAND, START, Rig
 
 BATTERY = """
 control: {step: 15 min, horizon: 0 h}
