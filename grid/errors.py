@@ -1,5 +1,7 @@
 """The error for a user's mistake."""
 
+from pathlib import Path
+
 
 class InputError(ValueError):
     """Bad input. The command line prints it without a traceback and exits with status 2."""
@@ -24,3 +26,9 @@ class InputErrors(InputError):
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.errors))
+
+
+def refuse_to_overwrite(path: Path, fix: str) -> None:
+    """Raise an InputError if anything has that name, even a link that leads nowhere."""
+    if path.exists() or path.is_symlink():
+        raise InputError(str(path), "it exists, and is left as it is", fix)

@@ -1,5 +1,6 @@
 """What tests share."""
 
+import asyncio
 import contextlib
 import io
 import json
@@ -45,6 +46,15 @@ def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+async def until(condition, step=None):
+    """Wait for a condition, doing `step` in between."""
+    async with asyncio.timeout(60):
+        while not condition():
+            if step:
+                await step()
+            await asyncio.sleep(0.01)
 
 
 @dataclass

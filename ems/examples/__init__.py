@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from grid.errors import InputError
+from grid.errors import InputError, refuse_to_overwrite
 
 DEFAULT_EXAMPLE = "island"
 SITE, RECIPE, TABLE = "site.yaml", "recipe.yaml", "series.csv"
@@ -96,8 +96,7 @@ def write_example(name: str, folder: Path, days: int | None = None) -> Path:
     if folder.exists() and not folder.is_dir():
         raise InputError(str(folder), "this is a file", "name a folder")
     for path in (folder / SITE, folder / RECIPE, folder / TABLE):
-        if path.exists() or path.is_symlink():
-            raise InputError(str(path), "it exists, and is left as it is", "choose another folder with --out")
+        refuse_to_overwrite(path, "choose another folder with --out")
 
     example = EXAMPLES[name]
     source = Path(__file__).parent / example.folder

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ems.history.store import Record
-from grid.errors import InputError
+from grid.errors import refuse_to_overwrite
 from grid.forecasts import Timeline
 from grid.site import Site, SiteFile
 from grid.tables import write_table
@@ -32,8 +32,7 @@ def export(site_file: SiteFile, steps: Sequence[Record], table: Path) -> tuple[T
     """Write the measured series to `table`, and beside it a copy of the site file that reads them. Return both."""
     copy = table.with_name(f"{table.stem}.site.yaml")
     for path in (table, copy):
-        if path.exists() or path.is_symlink():
-            raise InputError(str(path), "it exists, and is left as it is", "choose another name with --out")
+        refuse_to_overwrite(path, "choose another name with --out")
     whole = timeline_of(site_file.site(), steps)
     timeline = replace(whole, values={name: kw for name, kw in whole.values.items() if np.isfinite(kw).any()})
     columns = {_heading(name): values.round(3) for name, values in timeline.values.items()}

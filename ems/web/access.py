@@ -6,11 +6,12 @@ import socket
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterable
-from ipaddress import IPv4Address, IPv6Address, ip_address
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from aiohttp import web
+
+from grid.hosts import address_in, is_loopback
 
 MAX_PEERS = 1000
 
@@ -80,7 +81,7 @@ class Gate:
         if "Host" not in request.headers:  # HTTP/1.0, so not a browser
             return
         name = _host_name(request.headers["Host"])
-        by_address = bool(self._own) and _address(name) is not None  # any, since a router may translate ours
+        by_address = bool(self._own) and address_in(name) is not None  # any, since a router may translate ours
         if not (is_loopback(name) or by_address or name in self._own or name in self._names):
             raise Refusal(403, "the daemon does not go by this name", "list the name under web.names in the site file")
 
@@ -105,18 +106,6 @@ class Gate:
     def _spend(self, key: Hashable, rate: Rate, cost: float) -> None:
         if not self._limiter.allows(key, rate, cost):
             raise Refusal(429, "there are too many requests", "wait a second")
-
-
-def is_loopback(host: str) -> bool:
-    address = _address(host)
-    return host.lower() == "localhost" if address is None else address.is_loopback
-
-
-def _address(host: str) -> IPv4Address | IPv6Address | None:
-    try:
-        return ip_address(host)
-    except ValueError:
-        return None
 
 
 def _host_name(authority: str) -> str:

@@ -12,11 +12,12 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from aiohttp import web
 
 from ems.daemon.daemon import Daemon
-from ems.web.access import Gate, is_loopback
+from ems.web.access import Gate
 from ems.web.app import build_app
 from ems.web.publish import publishing
 from ems.web.token import find_token
 from grid.errors import InputError
+from grid.hosts import is_loopback
 from grid.site.device import Endpoint
 from grid.site.web import Web
 

@@ -1,18 +1,11 @@
 """Which addresses the simulator may take. It never stands where a real device is."""
 
 from collections.abc import Sequence
-from ipaddress import ip_address
 
 from drivers.profile import Binding
 from grid.errors import InputError
+from grid.hosts import is_loopback
 from grid.site.device import Endpoint
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def canonical(endpoint: Endpoint | None) -> Endpoint | None:

@@ -15,10 +15,11 @@ from drivers.profile import SUNSPEC, bind_devices
 from grid.clock import Clock, FastClock
 from grid.errors import InputError
 from grid.forecasts import Timeline
+from grid.hosts import is_loopback
 from grid.readings import DeviceKey, Point
 from grid.site import Site
 from grid.site.device import Broker, Endpoint, parse_endpoint
-from simulator.face.addresses import canonical, check_addresses, is_loopback
+from simulator.face.addresses import canonical, check_addresses
 from simulator.face.broker import EmbeddedBroker
 from simulator.face.device import Served
 from simulator.face.listener import Listener

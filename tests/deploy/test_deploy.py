@@ -23,10 +23,9 @@ from drivers import Devices
 from grid.clock import SystemClock
 from grid.readings import DeviceKey, Point
 from simulator.face import Simulation
-from tests.drivers.rig import until
 from tests.ems.daemon.rig import Rig, site_file, steady
 from tests.ems.daemon.test_sockets import SITE
-from tests.support import ROOT, free_port, program, site_from
+from tests.support import ROOT, free_port, program, site_from, until
 
 DEPLOY = ROOT / "deploy"
 UNIT = (DEPLOY / "systemd" / "island-ems.service").read_text()

@@ -3,14 +3,13 @@
 import asyncio
 import contextlib
 import struct
-import time
 from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from drivers import Devices
 from grid.readings import DeviceKey
-from tests.support import site_from
+from tests.support import site_from, until
 
 A = DeviceKey("a")
 GENSET = "type: generator, max: 100 kW"
@@ -134,16 +133,6 @@ class Server:
 
 def one_device(asset, device, clock, control=True, folder=Path()):
     return Devices(site_from(f"assets:\n  a: {{{asset}, device: {{{device}}}}}", folder), clock, control)
-
-
-async def until(condition, step=None):
-    """Wait for a condition, doing `step` in between."""
-    deadline_s = time.monotonic() + 30
-    while not condition():
-        assert time.monotonic() < deadline_s, "the condition never came true"
-        if step:
-            await step()
-        await asyncio.sleep(0.005)
 
 
 async def tick(devices, clock, duration_s=1.0):

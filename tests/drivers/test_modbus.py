@@ -17,8 +17,8 @@ from drivers.modbus.client import Client, NoAnswer, Unreachable
 from drivers.pacing import LONGEST_RETRY_S
 from grid.readings import DeviceKey, Point, Quality
 from grid.site.device import Device
-from tests.drivers.rig import GENSET, A, Server, codes, floats, good, one_device, tick, until
-from tests.support import free_port, program, site_from
+from tests.drivers.rig import GENSET, A, Server, codes, floats, good, one_device, tick
+from tests.support import free_port, program, site_from, until
 
 KEYS = [DeviceKey("a", machine) for machine in range(3)]
 

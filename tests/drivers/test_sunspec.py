@@ -7,8 +7,8 @@ import re
 import pytest
 
 from grid.readings import Point
-from tests.drivers.rig import BATTERY, PV, A, floats, good, one_device, tick, until
-from tests.support import free_port, run_ems, shared, site_from
+from tests.drivers.rig import BATTERY, PV, A, floats, good, one_device, tick
+from tests.support import free_port, run_ems, shared, site_from, until
 
 SMA = [1, 11, 12, 101, 120, 121, 122, 123, 124, 126, 127, 128, 131, 132, 160, 129, 130]
 DAY, NIGHT = "sma/sunny_boy_3.6_2023-08-10.json", "sma/sunny_boy_3.6_2025-06-08_night.json"

@@ -20,10 +20,10 @@ from ems.history.store import reading
 from ems.web.server import serve
 from grid.readings import DeviceKey, Point
 from simulator.face import Simulation
+from tests.drivers.mosquitto import Mosquitto
 from tests.drivers.rig import Server, floats
-from tests.drivers.test_mqtt import Mosquitto
 from tests.ems.daemon.rig import START, Rig, site_file, steady
-from tests.ems.daemon.test_sockets import until
+from tests.support import until
 
 SITE = """
 control: {step: 1 min, horizon: 0 h}

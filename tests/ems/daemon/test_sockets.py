@@ -20,9 +20,9 @@ from ems.history.store import reading
 from grid.clock import SystemClock
 from grid.readings import DeviceKey, Point
 from simulator.face import Simulation
-from tests.drivers.test_mqtt import Mosquitto
+from tests.drivers.mosquitto import Mosquitto
 from tests.ems.daemon.rig import START, site_file, steady
-from tests.support import free_port, run_ems
+from tests.support import free_port, run_ems, until
 
 SITE = """
 control: {step: 15 min, horizon: 0 h}
@@ -33,14 +33,6 @@ assets:
   battery: {type: storage, capacity: 5 MWh, charge: 200 kW, discharge: 200 kW, cap: 123 kW, value: 0.01 /kWh}
 """
 DIESEL, BATTERY = DeviceKey("diesel"), DeviceKey("battery")
-
-
-async def until(done, turn=None):
-    async with asyncio.timeout(60):
-        while not done():
-            if turn:
-                await turn()
-            await asyncio.sleep(0.01)
 
 
 def turning(daemon, simulation, clock):

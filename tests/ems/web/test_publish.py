@@ -7,7 +7,7 @@ import re
 import pytest
 from pytest import approx
 
-from tests.drivers.test_mqtt import Mosquitto
+from tests.drivers.mosquitto import Mosquitto
 from tests.ems.web.served import FORMULA, MARKUP, ODD_NAMES, served
 
 BASE = "ems/<%2Fscript><i>Odd"
