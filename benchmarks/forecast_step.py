@@ -1,11 +1,6 @@
 """CPU time and memory of the forecaster: a dozen series, 15 min steps and a 24 h horizon."""
 
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pickle
-import sys
 import time
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -25,7 +20,7 @@ def series_kw(kind: str, steps: int, rng: np.random.Generator) -> np.ndarray:
     return (50 + weather) * (np.maximum(day, 0) if kind.startswith("pv") else 1 + 0.3 * day * (kind == "load"))
 
 
-def measure(steps: int) -> str:
+def measure(steps: int = 3504) -> dict[str, float]:
     assets = ", ".join(f"s{index}: {{type: {kind}}}" for index, kind in enumerate(KINDS))
     site = SiteFile.parse(f"format: 1\nassets: {{{assets}}}", Path("site.yaml")).site()
     rng = np.random.default_rng(0)
@@ -38,15 +33,10 @@ def measure(steps: int) -> str:
         forecast = forecaster.forecast(start, {})
         forecaster.observe(start, dict(zip(site.assets, row, strict=True)))
         refit_s, step_s = refit_s + fitted_s - began_s, step_s + time.process_time() - fitted_s
-    each_ms = " | ".join(f"{1000 * cpu_s / steps / len(KINDS):.2f} ms" for cpu_s in (step_s, refit_s))
-    return f"| {steps:,} | {each_ms} | {len(forecast.errors.weights)} | {len(pickle.dumps(forecaster)) / 1e6:.0f} MB |"
-
-
-if __name__ == "__main__":
-    print(
-        "| Steps | Forecast and observe, per series | Refits, per series and step | Samples | State |\n"
-        + "|---" * 5
-        + "|"
-    )
-    for count in sys.argv[1:] or ["3504", "35040"]:
-        print(measure(int(count)))
+    return {
+        "steps": steps,
+        "step_ms_per_series": 1000 * step_s / steps / len(KINDS),
+        "refit_ms_per_series_and_step": 1000 * refit_s / steps / len(KINDS),
+        "error_samples": len(forecast.errors.weights),
+        "state_mb": len(pickle.dumps(forecaster)) / 1e6,
+    }

@@ -2,7 +2,6 @@
 
 import asyncio
 import gc
-import json
 import multiprocessing
 import struct
 import time
@@ -113,7 +112,3 @@ def measure() -> dict[str, float]:
     finally:
         servers.terminate()
         servers.join()
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))

@@ -12,10 +12,11 @@ from grid.site import load_site
 from simulator import Plant
 from simulator.live import LivePlant
 
+EXAMPLES = ("island", "demo", "hydrogen-house", "barbados-future")
 TICK_S, TICKS = 30, 2880
 
 
-def measure(example: str, folder: Path) -> str:
+def step_cost(example: str, folder: Path) -> dict[str, float]:
     site = load_site(write_example(example, folder, 10))
     timeline = load_timeline(site)
     # One plan for all steps: it is mostly wrong, so nearly every step has an imbalance to share.
@@ -32,12 +33,15 @@ def measure(example: str, folder: Path) -> str:
     for _ in range(TICKS):
         live.advance(TICK_S)
     tick_ms = (time.process_time() - began_s) / TICKS * 1000
-    sizes = f"{len(site.assets)} | {len(site.buses)}"
-    return f"| `{example}` | {sizes} | {step_ms:.2f} ms | {tick_ms:.2f} ms | {live.unserved_kwh:.1f} kWh |"
+    return {
+        "assets": len(site.assets),
+        "buses": len(site.buses),
+        "replay_step_ms": step_ms,
+        "live_tick_ms": tick_ms,
+        "unserved_on_its_own_kwh": live.unserved_kwh,
+    }
 
 
-if __name__ == "__main__":
-    print("| Example | Assets | Buses | Replay step | Live tick | Unserved in a day on its own |\n" + "|---" * 6 + "|")
-    for name in ("island", "demo", "hydrogen-house", "barbados-future"):
-        with tempfile.TemporaryDirectory() as scratch:
-            print(measure(name, Path(scratch)))
+def measure() -> dict[str, dict[str, float]]:
+    with tempfile.TemporaryDirectory() as scratch:
+        return {name: step_cost(name, Path(scratch) / name) for name in EXAMPLES}

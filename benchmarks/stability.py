@@ -1,9 +1,8 @@
 """The stability check against one LP per sample, for the same width of interval.
 
-Run with `python -m benchmarks.stability`. Times are CPU seconds.
+Times are CPU seconds.
 """
 
-import json
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -97,7 +96,3 @@ def _compare(site: Site, plan: Plan, forecast: Forecast) -> dict[str, float]:
         "ratio": reference_s / check_s,
         "ratio_at_equal_margin": equal_s / check_s,
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))
