@@ -82,8 +82,8 @@ def keys_page() -> str:
 def commands_page() -> str:
     lines = ["# Commands", "", NOTE, ""]
     lines += [
-        "Every command exits with 0 for success, 2 for bad input and 1 otherwise. `--json` prints one JSON object and",
-        "nothing else on standard output. The same seed gives the same result.",
+        "Every command exits with 0 for success, 2 for bad input and 1 otherwise. With `--json`, standard output",
+        "holds a single JSON object. The same seed gives the same result.",
     ]
     for name, command in typer.main.get_command(build_app()).commands.items():
         arguments = [p for p in command.params if p.param_type_name == "argument"]

@@ -1,5 +1,5 @@
 """The words that all parts share: site file, quantities, time series, readings, state and plans.
 
-Units are kW, kWh, seconds, UTC and fractions from 0 to 1. Power into a bus is positive, so a load or a charging store
-is negative.
+Units are kW, kWh, seconds, UTC and fractions from 0 to 1. What gives power to a bus counts as positive, and
+what draws from it as negative.
 """

@@ -1,4 +1,4 @@
-# A meter. Power into the bus is positive, so a load reads negative.
+# A meter. It reads negative for what draws from the bus.
 # The project's own layout, for a PLC or gateway to follow. It is no vendor's map.
 format: 1
 address_base: 0

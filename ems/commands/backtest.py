@@ -22,7 +22,7 @@ def command(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Save a plot as PNG, SVG or PDF.")] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Forecast each series of the site from its own past, and score it."""
+    """Score the forecasts that the controller would have made over the site's series."""
     from ems.inputs import describe_gaps, load_timeline, parse_time
     from ems.plots import check_plot_path
     from ems.studies.backtest import backtest

@@ -21,7 +21,7 @@ def command(
     seed: SeedOption = 0,
     as_json: JsonOption = False,
 ) -> None:
-    """Make one decision from rest, with every machine free to start."""
+    """Decide a single step, for a plant that stands still and may start any machine."""
     from ems.control.decide import Decider
     from ems.control.rest import from_rest
     from ems.inputs import parse_time

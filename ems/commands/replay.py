@@ -19,9 +19,9 @@ def command(
     ] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Stop just before this time.")] = None,
     seed: SeedOption = 0,
-    foresight: Annotated[bool, typer.Option("--foresight", help="Forecasts equal the series.")] = False,
+    foresight: Annotated[bool, typer.Option("--foresight", help="Plan with the series known in advance.")] = False,
     no_outages: Annotated[
-        bool, typer.Option("--no-outages", help="Nothing fails; the stability check still samples failures.")
+        bool, typer.Option("--no-outages", help="Lose no machine or line, but still plan for it.")
     ] = False,
     policy: Annotated[Literal["optimal", "rules"], typer.Option(help="Who decides.")] = "optimal",
     as_json: JsonOption = False,

@@ -17,7 +17,7 @@ def command(
     cycles: CyclesOption = None,
     seed: SeedOption = 0,
 ) -> None:
-    """Run the daemon. Without --control it decides and records, but writes to no device."""
+    """Run the daemon. It only watches and records, unless --control lets it command the devices."""
     from grid.site import SiteFile
 
     site_file = SiteFile.read(site)

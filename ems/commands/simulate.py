@@ -38,7 +38,7 @@ def command(
     ] = False,
     expose: Annotated[bool, typer.Option("--expose", help="Allow Modbus addresses other than loopback.")] = False,
 ) -> None:
-    """Serve the site's plant as Modbus and MQTT devices, for hardware-in-the-loop runs."""
+    """Simulate the plant behind Modbus and MQTT devices, to try the daemon on."""
     import asyncio
 
     from ems.inputs import parse_time

@@ -35,7 +35,7 @@ def command(
     price_rise: options.RiseOption = "0%",
     as_json: JsonOption = False,
 ) -> None:
-    """Choose every count or rating that is written as {min, max}, at the least cost per year."""
+    """Find the plant that costs least per year, within the {min, max} ranges of the site file."""
     from ems.inputs import parse_time
     from ems.studies.size import size
     from ems.studies.size.problem import largest_site

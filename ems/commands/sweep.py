@@ -38,8 +38,8 @@ def command(
     start: options.FromOption = None,
     end: options.ToOption = None,
     policy: Annotated[Literal["optimal", "rules"], _option(CASE, "Who decides.")] = "optimal",
-    foresight: Annotated[bool, _option(CASE, "Forecasts equal the series.", "--foresight")] = False,
-    no_outages: Annotated[bool, _option(CASE, "Nothing fails in the simulator.", "--no-outages")] = False,
+    foresight: Annotated[bool, _option(CASE, "Plan with the series known in advance.", "--foresight")] = False,
+    no_outages: Annotated[bool, _option(CASE, "Lose no machine or line.", "--no-outages")] = False,
     no_replay: options.NoReplayOption = False,
     base: Annotated[
         str | None, _option(options.PANEL, "Appraise against this design's number, or site file.", metavar="N|SITE")

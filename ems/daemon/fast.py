@@ -1,4 +1,4 @@
-"""The fast loop's logic: readings in, commands out. It does no I/O and reads no clock."""
+"""The fast loop's logic: readings in, commands out. The caller brings the time, and does all I/O."""
 
 from collections.abc import Iterator
 
