@@ -6,17 +6,7 @@ import platform
 import subprocess
 import sys
 
-ROWS = (
-    "cycle",
-    "look_ahead",
-    "stability",
-    "barbados",
-    "daemon",
-    "modbus_poll",
-    "large_network",
-    "scaling",
-    "start_up",
-)
+ROWS = ("cycle", "look_ahead", "stability", "large_network", "scaling", "barbados", "daemon", "modbus_poll", "start_up")
 _RUN = "import json, benchmarks.{0} as row; print('\\n' + json.dumps(row.measure()))"
 
 

@@ -1,4 +1,4 @@
-"""The control cycle that the daemon and the replay share. It does no I/O and reads no clock."""
+"""The control cycle that the daemon and the replay share. Time and measurements are passed in."""
 
 import math
 from collections.abc import Callable, Mapping

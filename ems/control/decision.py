@@ -20,7 +20,7 @@ class Decision:
     stability: Stability
     alarms: tuple[Alarm, ...]
     cost_per_h: float
-    """Energy and running costs; no penalties or starts."""
+    """For fuel, purchases and running hours. Starts and shortfalls are left out."""
     unserved_kw: float
     """Electric load that the plan sheds."""
     policy: Policy

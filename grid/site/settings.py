@@ -41,7 +41,7 @@ class Reserve(Section):
     """Either a stability target, or fixed shares of the load."""
 
     target: Share | None = None
-    """Each step must be stable with at least this probability. The default way, at 99.9 %."""
+    """The lowest chance of a stable step that a plan may have. Without a `reserve` block it is 99.9 %."""
     up: Share = 0.0
     """Exactly this share of the load as upward reserve, plus what PV and wind need."""
     down: Share = 0.0
@@ -73,4 +73,4 @@ class Line(Fallible):
     limit_kw: Power = Field(alias="limit")
     """The most that it carries in either direction."""
     reactance: Annotated[float, Field(gt=0), REACTANCE.validator, REACTANCE.schema] | None = None
-    """In the same unit on every line. With reactances, DC power flow; without, a transport model."""
+    """In the same unit on every line. Stating it turns the transport model into DC power flow."""

@@ -1,4 +1,4 @@
-"""The kinds of asset. A new kind is one class here, one module in `optimizer.milp` and one in `simulator`."""
+"""The kinds of asset. docs/architecture.md lists the steps for adding one."""
 
 from typing import Annotated
 

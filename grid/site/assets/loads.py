@@ -26,7 +26,7 @@ class Load(Asset):
     series: Series | None = None
     """The demand, for replays and as the forecaster's first history."""
     error: Share | None = None
-    """A normal forecast error, one common draw for all loads that state it. Left out, errors are learned."""
+    """The standard deviation of the forecast's error, in place of a learned one. Loads that state it err together."""
     priority: int = Field(1, ge=1, le=5, strict=True)
     """From 1 to 5. Loads of priority 1 are shed first."""
     forecast: Forecasting | None = None
