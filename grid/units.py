@@ -52,7 +52,8 @@ class Dimension:
             fix = f"use a decimal point and no thousands separator, as in {self.example}"
             raise InputError("", f"the number in {text[:60]!r} can be read in two ways", fix)
         if factor is None:
-            raise InputError("", f"{unit[:30]!r} is not a unit of {self.name}", f"use one of {units}")
+            fix = f"use one of {units}" if units else f"write the number alone: {number[:30]}"
+            raise InputError("", f"{unit[:30]!r} is not a unit of {self.name}", fix)
         value = float(number.replace("_", "")) * factor
         if not math.isfinite(value) or abs(value) > LARGEST:
             raise InputError("", f"{text[:60]} is too large", f"write a real value, as in {self.example}")

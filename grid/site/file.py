@@ -12,6 +12,7 @@ from grid.documents.document import MAX_BYTES
 from grid.documents.editing import edited, put
 from grid.documents.keys import Keys, split_keys
 from grid.errors import InputError, InputErrors
+from grid.site.currency import currency_mistakes
 from grid.site.model import Site
 from grid.site.section import choose_from
 from grid.site.series import unit_mistakes
@@ -65,6 +66,7 @@ class SiteFile:
             for name, asset in site.assets.items()
             for mistake in unit_mistakes(asset)
         ]
+        mistakes += currency_mistakes(self.data["assets"], site.currency.strip())
         if mistakes:
             raise self.locate(*mistakes)
         return site
