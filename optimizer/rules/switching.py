@@ -43,7 +43,9 @@ def feed(area: Area, homes: Mapping[str, Area]) -> None:
     """Switch the machines that bring heat or a product to this bus. Those without a rule follow its demand."""
     room_kw = area.intake_kw()
     wanted_kw = area.net_load_kw
-    if area.load_kw > 0:
+    if area.load_kw > 0 and _is_round_trip(area):  # topping the tank up would burn fuel for the fuel cell to waste
+        wanted_kw -= area.supply_kw() - area.import_kw()
+    elif area.load_kw > 0:
         wanted_kw += sum(store.towards_kw(TANK_LEVEL) for store in area.stores)
     feeders = [(machine, *_yields(machine, area.buses[0])) for machine in area.visitors]
     for machine, least, most in sorted(feeders, key=lambda feeder: (not feeder[0].asset.rule, feeder[0].price)):
@@ -58,6 +60,12 @@ def feed(area: Area, homes: Mapping[str, Area]) -> None:
         power_kw = min(max(machine.ruled_kw, machine.floor_kw(machine.running)), machine.running * machine.asset.max_kw)
         room_kw -= power_kw * least
         wanted_kw -= power_kw * most
+
+
+def _is_round_trip(area: Area) -> bool:
+    """Whether electricity fills this bus, and is made from it too."""
+    assets = [one.asset for one in area.visitors if area.step.site.is_electric(one.bus) and one.seen.available]
+    return any(asset.output in area.buses for asset in assets) and any(asset.input in area.buses for asset in assets)
 
 
 def follow_rule(machine: MachineUnit, rule: Rule, home: Area) -> None:

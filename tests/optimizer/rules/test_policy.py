@@ -189,3 +189,22 @@ def test_a_car_charges_at_once_and_its_shortfall_is_stated():
 def test_a_bad_rule_is_refused(rule, message):
     with pytest.raises(InputError, match=message):
         island(diesel=f"rule: {rule}")
+
+
+@pytest.mark.parametrize(("level_kwh", "expected"), [(0, [120, -20, 0]), (110, [50, 0, 50])])
+def test_no_diesel_is_burnt_to_make_hydrogen_for_the_fuel_cell(level_kwh, expected):
+    site = site_from("""
+        control: {step: 1 h, horizon: 0 h}
+        reserve: {up: 0 %}
+        buses: {main: electricity, gas: hydrogen}
+        assets:
+          town: {type: load}
+          ferry: {type: load, bus: gas}
+          diesel: {type: generator, max: 600 kW, cost: 0.3 /kWh}
+          make: {type: electrolyser, output: gas, max: 300 kW, efficiency: 50 %}
+          tank: {type: storage, bus: gas, capacity: 1 MWh, charge: 1 MW, discharge: 1 MW}
+          cell: {type: fuel_cell, input: gas, max: 50 kW, efficiency: 50 %}
+    """)
+    plan = plan_for(site, {"town": 100, "ferry": 10}, tank={"level_kwh": level_kwh})
+    assert powers(plan, "diesel", "make", "cell") == approx(expected)
+    assert powers(plan, "ferry") == approx([-10])
