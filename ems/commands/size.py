@@ -62,10 +62,12 @@ def command(
     written = _write(result.file, out)
     if as_json:
         print_json(result.summary | {"file": written and str(written)})
-        return
-    print_sizing(result.summary)
-    if written:
-        print(f"\nThe sized site is in {written}")
+    else:
+        print_sizing(result.summary)
+        if written:
+            print(f"\nThe sized site is in {written}")
+    if result.summary["falls_short"] == "balance" or (out and not written):
+        raise typer.Exit(1)
 
 
 @contextmanager

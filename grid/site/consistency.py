@@ -69,6 +69,12 @@ def _check_reservoirs(site: "Site") -> None:
         if store.reservoir and store.reservoir not in owners:
             fix = choose_from(store.reservoir, owners) if owners else "give one storage asset a capacity"
             raise InputError(f"assets.{name}.reservoir", f"{store.reservoir!r} is not a store with a capacity", fix)
+        owner = stores[store.reservoir or name]
+        if store.count and not owner.count and owner.has_priced_store:
+            cause = f"{store.reservoir} has a count of 0, so its store is neither built nor paid for"
+            raise InputError(
+                f"assets.{name}.reservoir", cause, "give it count: 1; its charge and discharge may be 0 kW"
+            )
 
 
 def _check_delays(site: "Site") -> None:

@@ -16,7 +16,7 @@ from optimizer.milp.periods import Periods
 from optimizer.sizing.grouping import Groups, clusters, extreme_steps, features, stretches, typical
 from optimizer.sizing.margins import cover_for, cover_within
 from optimizer.sizing.operation import ENOUGH, IMPOSSIBLE, Operation, Scale
-from optimizer.sizing.solving import WarmSolvers, exact, least_failing, relaxed
+from optimizer.sizing.solving import WarmSolvers, exact, exact_in_order, least_failing, relaxed
 from optimizer.sizing.space import AT_ONCE_STEPS, Design, Space, can_be_built, has_memory, is_lumpy
 
 DAY_PERIODS = 24
@@ -121,7 +121,7 @@ class Judge:
         elif self.at_once:
             operation = Operation(site, self.periods(whole=True), self.scale, space.timeline.start)
             matrix = operation.matrix(values, cover)
-            failing, x = least_failing(operation, matrix, exact, failing)
+            failing, x = least_failing(operation, matrix, exact_in_order, failing)
             costs = np.array(operation.costs(matrix, x))
         else:
             worse, extra = self._cost_of_wholeness(site, operation.levels_kwh(x))

@@ -82,6 +82,17 @@ class _Trials:
                     best = self.best_of((propose(self.judge, design, self.counts) for design in others), best)
         return best
 
+    def without_stores(self, best: Verdict) -> Verdict:
+        """A store's first machine brings the price of its whole capacity, which no slope and no small step shows."""
+        site = self.judge.space.site
+        for index in self.counts:
+            size = self._sizes[index]
+            is_only_size = sum(other.asset == size.asset for other in self._sizes) == 1
+            if is_only_size and best.design[index] and not size.low and site.assets[size.asset].has_priced_store:
+                without = self.moved(best.design, {index: 0})
+                best = self.best_of([without, propose(self.judge, without, [index])], best)
+        return best
+
     def polished(self, best: Verdict, indices: list[int], finest: float = 0.0) -> Verdict:
         """Step to a better neighbour as long as there is one, then halve the step, down to `finest` of each size."""
         step, finest = FIRST_STEP, max(finest, FINEST_STEPS[self.is_small, self.judge.is_sampled])
@@ -131,7 +142,7 @@ def choose(space: Space, tick: Callable[[], None] = lambda: None) -> Verdict:
     rough, close = _Trials(Judge(space, ROUGH), tick), _Trials(Judge(space, CLOSE), tick)
     middle = rough.moved(space.largest, {i: (size.low + size.high) / 2 for i, size in enumerate(space.sizes)})
     start = rough.moved(middle, {index: space.largest[index] for index in space.by_trial})
-    best = _search(rough, start)
+    best = rough.without_stores(_search(rough, start))
     finalists = [best.design] if rough.judge.is_lumpy else [propose(close.judge, best.design), best.design]
     if rough.is_small:
         by_counts = {tuple(one.design[i] for i in rough.counts): one for one in reversed(rough.ranked())}

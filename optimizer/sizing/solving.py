@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from grid.arrays import Floats
 from optimizer.linear import Gap, Matrix, Search, SolveError
+from optimizer.linear.scip import solve_with_scip
 from optimizer.linear.simplex import NumericalError, Simplex
 from optimizer.sizing.operation import ENOUGH, IMPOSSIBLE, Operation
 
@@ -21,7 +23,7 @@ LINEAR_LIMIT_S = 600.0
 EXACT_LIMIT_S = 20.0
 EXACT_GAP = Gap(1e-6, when_hard=1e-4)
 LONG_GAP = Gap(1e-6, when_hard=5e-3)  # the last tenths of a per cent take minutes to prove
-LONG_INTEGERS = 80
+SHORT_INTEGERS, LONG_INTEGERS = 40, 80
 
 
 def least_failing(operation: Operation, matrix: Matrix, solve: Solver, first: int = ENOUGH) -> tuple[int, Floats]:
@@ -117,4 +119,17 @@ def _halves(matrix: Matrix, x: Floats, low: Floats, high: Floats) -> list[tuple[
 def exact(matrix: Matrix, search: Search | None = None, gap: Gap | None = None) -> Floats | None:
     gap = gap or (LONG_GAP if len(matrix.integers) > LONG_INTEGERS else EXACT_GAP)
     solution = (search or Search()).solve(matrix, gap, EXACT_LIMIT_S)
+    return None if solution is None else solution.x
+
+
+def exact_in_order(matrix: Matrix) -> Floats | None:
+    """For a day of whole machines, which the short search would only spend its nodes on before it gave up.
+
+    A store seldom gains by charging and discharging at once, so that is forbidden only once it has happened.
+    """
+    if not SHORT_INTEGERS < len(matrix.integers) <= LONG_INTEGERS:
+        return exact(matrix)
+    solution = solve_with_scip(replace(matrix, exclusive=[]), EXACT_GAP, EXACT_LIMIT_S, None)
+    if solution and _halves(replace(matrix, integers=matrix.integers[:0]), solution.x, matrix.low, matrix.high):
+        solution = solve_with_scip(matrix, EXACT_GAP, EXACT_LIMIT_S, None)
     return None if solution is None else solution.x

@@ -110,9 +110,12 @@ def changed(site: Site, assets: Mapping[str, Mapping[str, Any]], **settings: Any
 
 
 def can_be_built(site: Site) -> bool:
-    """Whether the ratings of each machine fit each other."""
+    """Whether the ratings of each machine fit each other, and no machine works on a store that is not paid for."""
     flexible = all(load.power_kw for load in site.of_kind(Flexible).values())
-    return flexible and all(machine.min_kw <= machine.setpoint_max_kw for machine in site.of_kind(Converter).values())
+    owners = (site.assets[site.store_of(name)] for name, unit in site.of_kind(Storage).items() if unit.count)
+    stores = all(owner.count or not owner.has_priced_store for owner in owners)
+    machines = all(machine.min_kw <= machine.setpoint_max_kw for machine in site.of_kind(Converter).values())
+    return flexible and stores and machines
 
 
 def has_memory(site: Site) -> bool:

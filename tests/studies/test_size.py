@@ -1,5 +1,7 @@
 """Sizing: cases worked by hand, the replay, and the command."""
 
+import json
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -175,3 +177,60 @@ def test_electrolyser_tank_and_fuel_cell_are_sized_over_a_long_series(tmp_path):
     # 320 dark hours take 6400 kWh of hydrogen, which 50 kW make in the 160 sunny ones.
     chosen = assets["pv"]["rated_kw"], assets["make"]["max_kw"], assets["tank"]["capacity_kwh"], assets["cell"]["count"]
     assert chosen == approx((60, 50, 6400, 3), rel=1e-4)
+
+
+@pytest.mark.parametrize("repeats", [1, 250])
+@pytest.mark.parametrize(("price", "count", "annual_cost"), [(900, 0, 175_200), (100, 2, 87_600 + 10_000 + 20)])
+def test_a_store_that_is_not_built_costs_nothing(tmp_path, repeats, price, count, annual_cost):
+    result = sized(
+        tmp_path,
+        f"""
+        mains: {{type: grid, import_limit: 1 MW, import_price: {{file: series.csv, column: price, unit: /kWh}}}}
+        battery: {{type: storage, count: {{min: 0, max: 3}}, capacity: 100 kWh, charge: 50 kW, discharge: 50 kW,
+          annuity: [10, {price} /kWh]}}
+        """,
+        load=[100, 100] * repeats,
+        price=[0.1, 0.3] * repeats,
+    )
+    assert (result["assets"]["battery"]["count"], result["annual_cost"]) == (count, approx(annual_cost))
+
+
+def test_a_load_that_no_design_meets_is_no_success(tmp_path):
+    run = run_ems("size", write_site(tmp_path, GENSETS % "", load=[1900, 900]), "--json", "--no-replay")
+    assert run.status == 1 and json.loads(run.out)["falls_short"] == "balance" and "leave out" in run.err
+
+
+def test_a_file_that_cannot_be_written_loses_no_result(tmp_path, monkeypatch):
+    def refuse(self, path):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    monkeypatch.setattr(SiteFile, "write", refuse)
+    arguments = "size", write_site(tmp_path, GENSETS % "", load=[500, 900]), "--json", "--no-replay"
+    assert run_ems(*arguments).json["file"] is None
+    run = run_ems(*arguments, "--out", tmp_path / "mine.yaml")
+    assert run.status == 1 and json.loads(run.out)["assets"]["diesel"]["count"] == 3 and "denied" in run.err
+
+
+def test_a_shared_store_is_paid_for_while_any_machine_works_on_it(tmp_path):
+    assets = """
+        mains: {type: grid, import_limit: 1 MW, import_price: {file: series.csv, column: price, unit: /kWh}}
+        lake: {type: storage, count: %s, capacity: 100 kWh, charge: 1 kW, discharge: 1 kW, annuity: 100 /kWh}
+        pump: {type: storage, reservoir: lake, charge: 100 kW, discharge: 100 kW}
+    """
+    series = {"load": [100, 100], "price": [0.1, 0.3]}
+    assert sized(tmp_path, assets % "{min: 0, max: 1}", **series)["annual_cost"] == approx(87_600 + 10_000)
+    assert "neither built nor paid for" in run_ems("check", write_site(tmp_path, assets % 0, **series)).err
+
+
+def test_over_a_day_no_store_burns_cheap_power_by_charging_and_discharging_at_once(tmp_path):
+    result = sized(
+        tmp_path,
+        """
+        mains: {type: grid, import_limit: 1 MW, import_price: -0.1 /kWh}
+        diesel: {type: generator, count: {min: 2, max: 2}, min: 50 kW, max: 100 kW, cost: 0.3 /kWh, annuity: 5}
+        spare: {type: generator, min: 50 kW, max: 100 kW, cost: 0.3 /kWh}
+        battery: {type: storage, capacity: 1 Wh, charge: 500 kW, discharge: 500 kW, charge_efficiency: 50 %}
+        """,
+        load=[100] * 24,
+    )
+    assert result["annual_cost"] == approx(10 - 87_600, rel=1e-3)

@@ -200,3 +200,10 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_same_table(site, tmp_path,
         assert killed[0] > 0 and len(cluster.scheduler.workers) == 1
     assert len(result.rows) == 12 and not result.failures and not result.reused
     assert (tmp_path / "dask" / "sweep.csv").read_text() == (tmp_path / "local" / "sweep.csv").read_text()
+
+
+def test_options_that_sizing_does_not_take_are_named(tmp_path):
+    gensets = "diesel: {type: generator, count: {min: 1, max: 3}, max: 300 kW, annuity: 100}"
+    path = write_site(tmp_path, gensets, load=[500, 400])
+    result = run_ems("sweep", path, "--out", tmp_path / "out", "--jobs", 1, "--no-replay", "--policy", "rules")
+    assert result.status == 0 and "no effect on a case that is sized" in result.err

@@ -238,7 +238,9 @@ def _warnings(space: Space, final: Verdict, trial: Trial | None) -> Iterator[str
     if final.failing != ENOUGH:
         what = "holds all the reserve" if final.failing < SHEDS else "can meet the load in every step"
         yield f"No design within the ranges {what}; this one comes nearest. Widen the ranges, or add an asset"
-    if trial and trial.passed is False:
+    if final.failing >= SHEDS:
+        yield "The costs and the LCOE leave out what it would take to serve the rest of the load"
+    elif trial and trial.passed is False:
         yield "The design fails its replay, and enlarging it within the ranges did not mend that"
     if trial and trial.passed is not False and 1 - trial.summary["stable_share"] > 2 * trial.allowed:
         stable = f"Only {format_share(trial.summary['stable_share'])} of the replay's steps were stable"

@@ -140,4 +140,7 @@ def _sized(task: Task) -> Result:
         }
         figures |= {"replay_lcoe_per_kwh": trial["lcoe_per_kwh"], "enlarged": summary["enlarged"]}
     costs = asdict(Costs.of(sizing.file.site(), summary["operating_cost"]))
-    return {"figures": figures, "costs": costs, "warnings": summary["warnings"]}
+    warnings = summary["warnings"]
+    if settings.policy != "optimal" or settings.foresight or not settings.outages:
+        warnings = [*warnings, "--policy, --foresight and --no-outages have no effect on a case that is sized"]
+    return {"figures": figures, "costs": costs, "warnings": warnings}

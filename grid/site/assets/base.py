@@ -130,8 +130,14 @@ class Asset(Fallible):
         return {}
 
     def priced(self, price: Price) -> float:
-        """What `price` comes to for the whole asset."""
-        return self.count * (price.per_machine + price.per_kw * self.rating_kw) + price.per_kwh * self.stored_kwh
+        """What `price` comes to for the whole asset. With a count of 0 it is not built, nor is its store."""
+        store = price.per_kwh * self.stored_kwh if self.count else 0.0
+        return self.count * (price.per_machine + price.per_kw * self.rating_kw) + store
+
+    @property
+    def has_priced_store(self) -> bool:
+        price = self.annuity or self.investment
+        return bool(price and price.per_kwh)
 
     @property
     def annual_cost(self) -> float:
