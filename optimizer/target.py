@@ -106,11 +106,16 @@ class ReserveBuyer:
         for name in errors_kw.keys() & bands_kw.keys():
             errors_kw[name] = np.maximum(errors_kw[name], (bands_kw[name][1] - bands_kw[name][0]) / BAND_DEVIATIONS)
         error_kw = self._summed_kw("up", errors_kw, -ndtri([min(self._allowed, 0.5)]))[0]
-        spare_kw = np.zeros(self._site.horizon_steps)
-        for name, asset in self._site.assets.items():
-            if self._site.is_electric(asset.bus):
-                spare_kw += self._lasting_kw(name)
-        return np.asarray(LASTING_H * (error_kw - self._periods.mean(spare_kw).clip(min=0)).clip(min=0))
+        site, (spare_kw, slow_kw), waiting_h = self._site, np.zeros((2, self._site.horizon_steps)), 0.0
+        for name, asset in site.assets.items():
+            if site.is_electric(asset.bus):
+                spare_kw += (own_kw := self._lasting_kw(name))
+                if isinstance(asset, Converter) and not asset.output and (delay := asset.delay_steps(site.step_s)):
+                    # The error shows in one step, the start is ordered in the next, and the delay follows.
+                    slow_kw, waiting_h = slow_kw + own_kw, max(waiting_h, (delay + 2) * site.step_h)
+        for_good_kw = error_kw - self._periods.mean(spare_kw).clip(min=0)
+        meanwhile_kw = error_kw - self._periods.mean(spare_kw - slow_kw).clip(min=0)
+        return np.asarray(np.maximum(LASTING_H * for_good_kw, waiting_h * meanwhile_kw).clip(min=0))
 
     def _lasting_kw(self, name: str) -> Floats | float:
         """What an asset other than a store can give for hours, by the forecast. Negative for a load."""

@@ -1,5 +1,6 @@
 """A replay's totals, worked out from its columns."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -98,7 +99,19 @@ def _asset(site: Site, name: str, timeline: Timeline, columns: Columns) -> Figur
         figures["co2_kg"] = asset.co2_kg_per_kwh * figures["given_kwh"]
     elif isinstance(asset, Storage) and not asset.reservoir:
         figures |= _store(site, name, asset, columns, duration_s)
+    elif isinstance(asset, Flexible):
+        figures["missed_kwh"] = _missed_kwh(site, asset, timeline, power_kw)
     return figures
+
+
+def _missed_kwh(site: Site, load: Flexible, timeline: Timeline, power_kw: Floats) -> float:
+    """What the load still needed when a window closed, over the windows that lie wholly within the replay."""
+    missed_kwh, end = 0.0, timeline.time(timeline.steps)
+    for window in load.windows(timeline.start, end, site.zone):
+        if timeline.start <= window.opens and window.closes <= end:
+            first, last = ((edge - timeline.start).total_seconds() / site.step_s for edge in window)
+            missed_kwh += max(load.count * load.energy_kwh + _kwh(site, power_kw[int(first) : math.ceil(last)]), 0.0)
+    return missed_kwh
 
 
 def _peak_kw(power_kw: Floats) -> float:

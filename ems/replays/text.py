@@ -64,6 +64,8 @@ def _energy_rows(summary: Summary) -> Iterator[list[str]]:
     if summary["co2_kg"]:
         yield ["CO2", f"{_amount(summary['co2_kg'])} kg", ""]
     for name, asset in summary["assets"].items():
+        if round(asset.get("missed_kwh", 0.0), 3):
+            yield [f"Missed by {name}", format_energy(asset["missed_kwh"]), "still needed when its windows closed"]
         if asset["count"] and asset.get("capacity_loss"):
             yield [f"Ageing of {name}", _percent(asset["capacity_loss"]), f"{asset['full_cycles']:,.1f} full cycles"]
 

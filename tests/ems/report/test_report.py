@@ -10,12 +10,12 @@ from html import escape
 import numpy as np
 import pytest
 from pytest import approx
-from tests.ems.replays.test_replay import DIESEL, write_site
 
 from ems.replays import Replay
 from ems.report import report_page
 from ems.report.findings import periods, promise, worst_events
 from ems.web.page import card, page, picture, table, tag
+from tests.ems.replays.test_replay import DIESEL, write_site
 from tests.ems.web.served import FORMULA, MARKUP
 from tests.support import run_ems
 
