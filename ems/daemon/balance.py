@@ -101,6 +101,8 @@ class Balancer:
         if metered and gain == 1:
             # Between slow polls the governors have settled, and the meters show what they carry. But a governor at its
             # limit shows nothing, and a unit that cannot follow shows too much: the frequency has the last word.
+            # A setpoint that is out of reach by now, as for a store that has filled up, says nothing of the load.
+            sent_kw = weather_kw + sum(min(max(band.sent_kw, band.low_kw), band.high_kw) for band in units)
             bounds_kw = governors_kw / STIFFNESS_DOUBT, governors_kw * STIFFNESS_DOUBT
             self._load_kw = sent_kw + min(max(measured_kw - sent_kw, min(bounds_kw)), max(bounds_kw))
             return measured_kw, self._load_kw

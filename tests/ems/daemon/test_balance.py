@@ -178,3 +178,14 @@ async def test_each_island_is_balanced_by_itself_when_a_line_is_lost(tmp_path):
         assert "cable is out" in rig.decided[1].reasons
         assert (rig.read("big"), rig.read("small")) == approx((300, 100), abs=1)
         assert [rig.plant.frequency_hz(bus) for bus in ("east", "west")] == approx([50, 50], abs=0.01)
+
+
+def test_a_battery_that_has_filled_up_does_not_make_the_load_seem_gone():
+    """Told to take 400 kW, it is full and takes 95. The load is about 690 kW, and the battery can give only 500."""
+    battery = Band(DeviceKey("battery"), 0, 0, 500, sent_kw=-400, measured_kw=-95, stiffness_kw_per_hz=1000)
+    pv = Band(DeviceKey("pv"), 720, 0, 890, sent_kw=870, measured_kw=715)
+    balancer = Balancer(Gains(integral_s=20))
+    for below_hz in (0.0, -0.53):
+        battery.sent_kw, pv.sent_kw = -400, 870
+        balancer.share([battery], [pv], spare_first=True, below_hz=below_hz, dt_s=45)
+    assert 690 - battery.high_kw < pv.sent_kw < 690
