@@ -1,10 +1,12 @@
 """What the API takes and gives. Requests are validated by these models; answers are held to them by a test."""
 
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+import drivers
 from ems.daemon.instructions import Order
 from ems.daemon.snapshot import MAX_PAST_S, MAX_POINTS
 from grid.plan import Severity
@@ -215,18 +217,12 @@ class Totals(Model):
     renewable_share: float | None
 
 
-class Device(Model):
+@dataclass(frozen=True)
+class Device(drivers.Health):
+    """How the communication with one machine's device is doing."""
+
     asset: str
     machine: int
-    label: str
-    address: str
-    online: bool
-    age_s: float | None
-    error: str
-    reads: int
-    failures: int
-    writes: int
-    missing: list[str]
 
 
 class Alarm(Model):

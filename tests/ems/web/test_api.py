@@ -6,8 +6,10 @@ import re
 from prometheus_client.parser import text_string_to_metric_families
 from pytest import approx
 
+from drivers import Health
 from ems.web import schema
 from ems.web.routes import ROUTES
+from grid.readings import DeviceKey, Point
 from tests.ems.web.served import FORMULA, MARKUP, ODD_NAMES, served
 from tests.support import ROOT
 
@@ -71,7 +73,11 @@ async def test_answers_are_as_the_description_says(tmp_path):
     """
     async with served(tmp_path, text) as site:
         await site.rig.run(120)
+        health = Health("set", "127.0.0.1:502", False, None, "no answer", 3, 2, 1, (Point.POWER,))
+        site.rig.wires.health = lambda: {DeviceKey("set"): health}
         state = await site.get("/api/state")
+        (device,) = state["devices"]
+        assert " ".join(device) == "asset machine label address online age_s error reads failures writes missing"
         assert state["alarms"] and state["lines"] and state["decision"]["risks"]
         assert state["assets"]["set"]["feeds"] == [{"bus": "warmth", "carrier": "heat", "ratio": 1.5}]
         for route in ROUTES:
@@ -79,6 +85,7 @@ async def test_answers_are_as_the_description_says(tmp_path):
                 route.gives.model_validate_json(json.dumps(await site.get(route.path)), strict=True, extra="forbid")
         schema.Error.model_validate((await site.request("GET", "/nothing"))[1], extra="forbid")
         described = await site.get("/api/openapi.json")
+    assert described["components"]["schemas"]["Device"]["properties"].keys() == device.keys()
     operations = {
         (method.upper(), path): one for path, some in described["paths"].items() for method, one in some.items()
     }
