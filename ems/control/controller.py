@@ -31,8 +31,6 @@ class Cycle:
     decision: Decision
     state: State
     forecast: Forecast
-    clock_jump_s: float = 0.0
-    """How far the wall clock has jumped since the previous cycle."""
 
 
 class Controller:
@@ -67,7 +65,6 @@ class Controller:
         self._connections = tuple(site.of_kind(Connection))
         self._sums: dict[str, tuple[float, float]] = {}  # in this step: the integral of a value, and the time measured
         self._seen_at: datetime | None = None
-        self._jump_s = 0.0
         self._primed_until: datetime | None = None
         self._untaught = set(site.forecast_assets)
 
@@ -109,9 +106,8 @@ class Controller:
             forecast = _from_readings(forecast, present_kw)
         decision = self._decider.decide(state, forecast)
         self.timers.note_plan(decision.plan)
-        cycle = Cycle(decision, state, forecast, self._jump_s)
-        self._from_rest, self._jump_s = False, 0.0
-        return cycle
+        self._from_rest = False
+        return Cycle(decision, state, forecast)
 
     def observe(self, observation: Observation, elapsed_s: float) -> None:
         """Take in an observation without deciding. Each observation is passed once, here or to `cycle`."""
@@ -122,7 +118,6 @@ class Controller:
             if self._primed_until is None or self._primed_until < start:
                 self._teach(start - timedelta(seconds=self.site.step_s), self._present_kw(observation))
         elif abs(jump_s) > max(LEAST_JUMP_S, JITTER * self.site.step_s):
-            self._jump_s += jump_s
             self._sums.clear()
         elif (ended := self.step_start(before)) < start:
             into_step_s = max(0.0, (observation.time - start).total_seconds())

@@ -90,7 +90,6 @@ def test_a_jump_of_the_wall_clock_does_not_move_a_timer(jump_h):
     bench.machines_for(150)
     bench.time += timedelta(hours=jump_h)
     cycle = bench.cycle(50, present_kw={"town": 50})
-    assert cycle.clock_jump_s == jump_h * 3600
     assert cycle.state.assets["diesel"].on_for_s == (900, 900)
     assert [bench.machines_for(50) for _ in range(3)] == [2, 2, 1]
 
