@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import count
+from os.path import lexists
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +12,7 @@ import typer
 
 from ems.studies import options
 from ems.terminal import JsonOption, SeedOption, SiteArgument, print_json, progress, warn
-from grid.errors import InputError
+from grid.errors import InputError, refuse_to_overwrite
 
 if TYPE_CHECKING:
     from grid.site import SiteFile
@@ -47,8 +48,8 @@ def command(
     if not file.ranges():
         fix = "write a count or a rating as a range, as in count: {min: 1, max: 6} or rated: {min: 0 kW, max: 2 MW}"
         raise InputError(str(site_file), "there is nothing to size", fix)
-    if out and (out.exists() or out.is_symlink()):
-        raise InputError(str(out), "it exists, and is left as it is", "choose another name with --out")
+    if out:
+        refuse_to_overwrite(out, "choose another name with --out")
     if out and not out.parent.is_dir():
         raise InputError("--out", f"there is no folder {out.parent}", "create it, or name another")
     first, last = (None if text is None else parse_time(text, site) for text in (start, end))
@@ -101,7 +102,9 @@ def _write(file: "SiteFile", out: Path | None) -> Path | None:
     names = (file.path.with_name(f"{file.path.stem}.sized{f'-{n}' * (n > 1)}.yaml") for n in count(1))
     same = edited(file.text, file.data).encode()
     try:
-        path = out or next(name for name in names if not name.exists() or name.read_bytes() == same)
+        path = out or next(
+            name for name in names if not lexists(name) or (name.is_file() and name.read_bytes() == same)
+        )
         file.write(path)
     except OSError as error:
         warn(f"The sized site cannot be written ({error.filename}: {error.strerror}); name another place with --out")

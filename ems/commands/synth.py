@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ems.terminal import JsonOption, print_json, print_table, warn
-from grid.errors import InputError
+from grid.errors import InputError, refuse_to_overwrite
 
 
 def _option(metavar: str, text: str, panel: str) -> Any:
@@ -48,9 +48,9 @@ def command(
     if not out.parent.is_dir():
         raise InputError("--out", f"there is no folder {out.parent}", "create it, or name another")
     check_plot_path(plot)
-    for path in (out, plot):
-        if path.exists() and not force:
-            raise InputError(str(path), "it exists, and is left as it is", "choose another with --out, or add --force")
+    if not force:
+        refuse_to_overwrite(out, "choose another with --out, or add --force")
+        refuse_to_overwrite(plot, "choose another with --plot, or add --force")
 
     consumers = {"household": households, "farm": farms, "business": businesses}
     columns = synth.quick_columns(like, column, unit, consumers, weibull, sun, air)

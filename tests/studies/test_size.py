@@ -153,6 +153,15 @@ def test_the_command_writes_a_site_that_loads_and_overwrites_nothing(tmp_path):
     assert "nothing to size" in run_ems("size", tmp_path / "site.sized-2.yaml").err
 
 
+def test_nothing_is_written_through_a_link_that_leads_nowhere(tmp_path):
+    path = write_site(tmp_path, GENSETS % "", load=[500] * 4)
+    (link := tmp_path / "site.sized.yaml").symlink_to("elsewhere")
+    run = run_ems("size", path, "--no-replay", "--out", link)
+    assert run.status == 2 and "it exists" in run.err
+    assert run_ems("size", path, "--no-replay", "--json").json["file"] == str(tmp_path / "site.sized-2.yaml")
+    assert not link.exists()
+
+
 def test_pv_whose_series_is_in_kilowatts_cannot_be_sized(tmp_path):
     pv = "pv: {type: pv, rated: {min: 0 kW, max: 2 MW}, series: {file: series.csv, column: sun, unit: kW}}"
     run = run_ems("size", write_site(tmp_path, pv, **days(1)))

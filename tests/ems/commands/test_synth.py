@@ -42,6 +42,14 @@ def test_a_file_is_overwritten_only_when_asked_and_a_record_never(tmp_path):
     assert len(pd.read_csv("synthetic.csv")) == 96
 
 
+@pytest.mark.parametrize(("name", "option"), [("synthetic.csv", "--out"), ("synthetic.png", "--plot")])
+def test_nothing_is_written_through_a_link_that_leads_nowhere(name, option, tmp_path):
+    (link := tmp_path / name).symlink_to("elsewhere")
+    run = run_ems("synth", "--farms", 1, "--days", 1)
+    assert (run.status, list(tmp_path.iterdir())) == (2, [link])
+    assert f"{name}: it exists" in run.err and option in run.err
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
