@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ems.replays import Replay
+from ems.replays.wording import amount, counted, energy, percent
 from ems.report.findings import Event, energy_kwh, local_time, periods, promise, worst_events
-from ems.report.headline import amount, counted, energy, percent
 from ems.web.page import Html, note, table, tag
 from grid.units import DAY_S, format_duration, format_power, format_share
 

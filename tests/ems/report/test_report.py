@@ -12,6 +12,7 @@ import pytest
 from pytest import approx
 
 from ems.replays import Replay
+from ems.replays.text import print_summary
 from ems.report import report_page
 from ems.report.findings import periods, promise, worst_events
 from ems.web.page import card, page, picture, table, tag
@@ -63,6 +64,13 @@ def test_a_replay_leaves_a_report_with_its_figures(tmp_path):
     assert flows["town"] == approx(-np.array(TOWN_KW)) and flows["diesel"] == approx(np.minimum(TOWN_KW, 200))
     assert flows["Unserved"] == approx([0, 10, 0, 30, 20, 0])
     assert not re.search(r"""(src|href)=["'](?!data:)""", text) and "default-src 'none'" in text
+
+
+def test_the_terminal_and_the_report_round_alike(short, capsys):
+    summary = short.summary | {"operating_cost": 345.67, "renewable_share": 2e-7}
+    print_summary(summary)
+    for text in (capsys.readouterr().out, words(report_page({"out": Replay(summary, short.steps)}))):
+        assert f"346 {summary['currency']}" in text and "under 0.001 %" in text
 
 
 def test_two_replays_are_compared(tmp_path, monkeypatch):
