@@ -33,6 +33,12 @@ class Band:
         return self.sent_kw if self.measured_kw is None else self.measured_kw
 
     @property
+    def followed_kw(self) -> float:
+        """The setpoint in force. One that is out of range by now, as for a full store, counts as far as it is met."""
+        in_range_kw = min(max(self.sent_kw, self.low_kw), self.high_kw)
+        return sorted((self.sent_kw, self.present_kw, in_range_kw))[1]
+
+    @property
     def at_limit(self) -> bool:
         return self.present_kw >= AT_LIMIT * self.sent_kw
 
@@ -101,8 +107,7 @@ class Balancer:
         if metered and gain == 1:
             # Between slow polls the governors have settled, and the meters show what they carry. But a governor at its
             # limit shows nothing, and a unit that cannot follow shows too much: the frequency has the last word.
-            # A setpoint that is out of reach by now, as for a store that has filled up, says nothing of the load.
-            sent_kw = weather_kw + sum(min(max(band.sent_kw, band.low_kw), band.high_kw) for band in units)
+            sent_kw = weather_kw + sum(band.followed_kw for band in units)
             bounds_kw = governors_kw / STIFFNESS_DOUBT, governors_kw * STIFFNESS_DOUBT
             self._load_kw = sent_kw + min(max(measured_kw - sent_kw, min(bounds_kw)), max(bounds_kw))
             return measured_kw, self._load_kw

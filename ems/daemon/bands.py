@@ -10,7 +10,7 @@ from ems.daemon.meters import Meters
 from ems.daemon.sequence import CARRYING, Machine, Phase
 from grid.plan import Setpoint
 from grid.readings import DeviceKey, Point
-from grid.site import Connection, Converter, Dump, Flexible, Renewable, Site, Storage
+from grid.site import Connection, Converter, Dump, Flexible, Renewable, Site
 
 Range = tuple[float, float]
 
@@ -47,17 +47,13 @@ class BandMaker:
         if len(asset.devices) == 1 and key in self.meters.usable:
             share = self.meters.usable[key] / asset.count
             low_kw, high_kw = share * low_kw, share * high_kw
-        store = self.site.assets[self.site.store_of(key.asset)]
-        level_kwh = self.meters.now[self.site.store_of(key.asset)].level_kwh
-        if isinstance(store, Storage) and level_kwh is not None:
-            if level_kwh >= store.max_level * store.capacity_kwh:
-                low_kw = 0.0
-            if level_kwh <= store.min_level * store.capacity_kwh and store.inflow is None:
-                high_kw = 0.0
-        return low_kw, high_kw
+        least_kw, most_kw = self.meters.lasting_kw(key.asset)
+        # A governor may use all of a store's power for as long as there is any room or content.
+        return low_kw if least_kw else 0.0, high_kw if most_kw else 0.0
 
     def _band(self, key: DeviceKey, planned_kw: float, span: Range, whole: Range) -> Band:
-        low_kw, planned_kw, high_kw = (min(max(kw, whole[0]), whole[1]) for kw in (span[0], planned_kw, span[1]))
+        lasting = self.meters.lasting_kw(key.asset)
+        low_kw, planned_kw, high_kw = (within(within(kw, whole), lasting) for kw in (span[0], planned_kw, span[1]))
         measured_kw = good(self.meters.readings.get(key, {}), Point.POWER)
         sent_kw = self.sent_kw.get(key, planned_kw if measured_kw is None else measured_kw)
         return Band(key, planned_kw, min(low_kw, planned_kw), max(high_kw, planned_kw), sent_kw, measured_kw)
@@ -127,6 +123,10 @@ class BandMaker:
                 band.turn_up = 0  # it keeps its load until its replacement has taken it
             bands.append(band)
         return bands
+
+
+def within(power_kw: float, span: Range) -> float:
+    return min(max(power_kw, span[0]), span[1])
 
 
 def _span(setpoint: Setpoint, share: float) -> Range:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from drivers.limits import limits_of
+from ems.daemon.bands import within
 from ems.daemon.fleet import Fleet, good
 from ems.daemon.instructions import Instructions
 from ems.daemon.meters import Meters
@@ -74,6 +75,9 @@ def parting_commands(
         if not _connections(site, meters, names):
             moved = {key: points for key, points in commands.items() if key.asset in names and Point.SETPOINT in points}
             _keep_balance(site, moved, sent_kw)
+    for key, points in commands.items():
+        if isinstance(site.assets[key.asset], Storage):
+            _move(points, within(points[Point.SETPOINT], meters.lasting_kw(key.asset)))
     return commands
 
 
@@ -154,6 +158,10 @@ def _keep_balance(site: Site, commands: Commands, sent_kw: Mapping[DeviceKey, fl
         share = max(-1.0, min(1.0, freed_kw / room_kw)) if room_kw else 0.0
         freed_kw -= share * room_kw
         for points in takers:
-            power_kw = points[Point.SETPOINT]
-            span = power_kw - points[Point.RESERVE_DOWN], power_kw + points[Point.RESERVE_UP]
-            points.update(governed(power_kw + share * points[side], *span))
+            _move(points, points[Point.SETPOINT] + share * points[side])
+
+
+def _move(points: dict[Point, float], to_kw: float) -> None:
+    """Change a setpoint, and keep the range of its governor."""
+    power_kw = points[Point.SETPOINT]
+    points.update(governed(to_kw, power_kw - points[Point.RESERVE_DOWN], power_kw + points[Point.RESERVE_UP]))

@@ -1,5 +1,6 @@
 """From devices' readings to what is known of each asset."""
 
+import math
 import statistics
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ from grid.network import flow_factors, islands
 from grid.readings import DeviceKey, Point
 from grid.site import Asset, Connection, Converter, Load, Renewable, Site, Storage
 from grid.state import Measurement, Observation
+from grid.units import HOUR_S
 
 Stuck = Mapping[DeviceKey, Mapping[Point, float | None]]
 
@@ -143,6 +145,25 @@ class Meters:
         """The machines of an asset whose device reports a fault."""
         devices = self.devices(name)
         return sum(map(faulty, devices.values())) * self._site.assets[name].count // max(len(devices), 1)
+
+    def lasting_kw(self, name: str) -> tuple[float, float]:
+        """The setpoints with which a device's store is neither beyond full nor beyond empty at the next poll.
+
+        The machines on a store share its room and its content by their ratings. Other assets have no such bounds.
+        """
+        site, asset, owner = self._site, self._site.assets[name], self._site.store_of(name)
+        store, level_kwh = site.assets[owner], self.now[owner].level_kwh
+        if not isinstance(asset, Storage) or not isinstance(store, Storage) or level_kwh is None:
+            return -math.inf, math.inf
+        units = [unit for other, unit in site.of_kind(Storage).items() if site.store_of(other) == owner]
+        in_kw = sum(unit.count * unit.charge_kw * unit.charge_efficiency for unit in units)
+        out_kw = sum(unit.count * unit.discharge_kw / unit.discharge_efficiency for unit in units)
+        machines, poll_h = asset.count if len(asset.devices) == 1 else 1, site.daemon.poll_s / HOUR_S
+        room_kw = max(0.0, store.max_level * store.capacity_kwh - level_kwh) / poll_h
+        content_kw = max(0.0, level_kwh - store.min_level * store.capacity_kwh) / poll_h
+        low_kw = -room_kw * machines * asset.charge_kw / (in_kw or 1.0)
+        high_kw = content_kw * machines * asset.discharge_kw / (out_kw or 1.0)
+        return low_kw, high_kw if store.inflow is None else math.inf
 
     def _supplies(self, name: str) -> bool:
         return (self.now[name].power_kw or 0.0) > IDLE_SHARE * self._site.assets[name].rating_kw > 0

@@ -189,3 +189,84 @@ def test_a_battery_that_has_filled_up_does_not_make_the_load_seem_gone():
         battery.sent_kw, pv.sent_kw = -400, 870
         balancer.share([battery], [pv], spare_first=True, below_hz=below_hz, dt_s=45)
     assert 690 - battery.high_kw < pv.sent_kw < 690
+
+
+def test_a_battery_that_is_about_to_be_full_does_not_make_the_load_seem_larger():
+    """It still takes the 400 kW that it was told to, but has room for only 50 from now on. The load is 200 kW."""
+    battery = Band(DeviceKey("battery"), -50, -50, -50, sent_kw=-400, measured_kw=-400)
+    diesel = band(600, 100, 1000, 600, stiffness_kw_per_hz=500)
+    balancer = Balancer(Gains(integral_s=20))
+    for _ in range(2):
+        battery.sent_kw, diesel.sent_kw = -400, 600
+        balancer.share([battery, diesel], [], spare_first=False, below_hz=0.0, dt_s=45)
+    assert (battery.sent_kw, diesel.sent_kw) == approx((-50, 250))
+
+
+HANDOVER = """
+control: {step: 15 min, horizon: 0 h}
+reserve: {up: 10 %, down: 10 %}
+assets:
+  town: {type: load}
+  first: {type: generator, min: 100 kW, max: 500 kW, cost: 0.2 /kWh, running_cost: 10 /h}
+  second: {type: generator, min: 100 kW, max: 500 kW, cost: 0.3 /kWh, running_cost: 10 /h, sequence: {transfer: 3 min}}
+  battery:
+    {type: storage, capacity: 100 kWh, charge: 400 kW, discharge: 400 kW, min_level: 10 %, max_level: 90 %,
+     value: 1 /kWh}
+"""
+BATTERY = DeviceKey("battery")
+
+
+def asked_level(rig):
+    """Where the latest setpoint would take the battery by the next poll."""
+    given_kwh = rig.wires.written[BATTERY][-1][Point.SETPOINT] * rig.poll_s / 3600
+    return rig.read("battery", Point.LEVEL) - given_kwh / 100
+
+
+def with_battery(folder, level, poll_s, text=HANDOVER, change=None, **values_kw):
+    change = {"assets.battery.level": level, "daemon.poll": f"{poll_s} s", **(change or {})}
+    return Rig(folder, text, poll_s=poll_s, change=change, **values_kw)
+
+
+@pytest.mark.parametrize("poll_s", [5, 60])
+async def test_a_handover_does_not_charge_a_battery_beyond_full(tmp_path, poll_s):
+    """For a while both gensets run, and their minimum is more than the load."""
+    async with with_battery(tmp_path, "89.5 %", poll_s, town=170) as rig:
+        await rig.run(120)
+        await rig.daemon.actions.order("first", None, "out_of_service")
+        levels = []
+        await rig.run(600, lambda: levels.append(asked_level(rig)))
+        assert rig.running("first") == [False] and rig.running("second") == [True]
+        assert max(levels) == approx(0.9, abs=1e-6)
+        assert rig.plant.unserved_kwh == 0
+
+
+async def test_a_battery_that_bridges_a_start_is_not_discharged_beyond_empty(tmp_path):
+    async with with_battery(tmp_path, "25 %", 5, change={"assets.second.sequence.warm_up": "10 min"}, town=300) as rig:
+        await rig.run(120)
+        rig.plant.trip("first")
+        levels = []
+        await rig.run(480, lambda: levels.append(asked_level(rig)))
+        assert min(levels) == approx(0.1, abs=1e-6)
+
+
+async def test_a_battery_that_is_taken_out_in_a_handover_stops_charging_when_full(tmp_path):
+    async with with_battery(tmp_path, "75 %", 5, change={"assets.second.sequence.transfer": "20 min"}, town=300) as rig:
+        await rig.run(300)
+        assert rig.read("battery") < -20
+        await rig.daemon.actions.order("first", None, "out_of_service")
+        await rig.run(30)
+        await rig.daemon.actions.order("battery", None, "out_of_service")
+        levels = []
+        await rig.run(1200, lambda: levels.append(asked_level(rig)))
+        assert max(levels) == approx(0.9, abs=1e-6)
+
+
+async def test_stopping_does_not_leave_a_full_battery_charging(tmp_path):
+    """The boiler goes off, and the genset's minimum is more than the load that is left."""
+    boiler = '  boiler: {type: flexible, power: 80 kW, energy: 80 kWh, from: "12:00", until: "13:00"}'
+    async with with_battery(tmp_path, "90 %", 5, HANDOVER + boiler, town=50) as rig:
+        await rig.run(180)
+        assert (rig.read("first"), rig.read("boiler")) == approx((130, -80), abs=2)
+    assert asked_level(rig) < 0.9 + 1e-6
+    left = rig.wires.written[BATTERY][-1]
+    assert left[Point.SETPOINT] - left[Point.RESERVE_DOWN] == approx(-400)  # for when it has room again
