@@ -25,9 +25,12 @@ class StatedErrors:
 _LATEST: dict[bool, tuple[Site, StatedErrors]] = {}  # a replay with foresight asks again in every step
 
 
-def stated_errors(site: Site, learned: bool) -> StatedErrors:
-    """With `learned`, a series that states no error gets the cautious law."""
-    if (latest := _LATEST.get(learned)) and latest[0] is site:
+def stated_errors(site: Site, learned: bool, joint: Joint | None = None) -> StatedErrors:
+    """With `learned`, a series that states no error gets the cautious law.
+
+    `joint` is that of a site with the same series in other sizes. Its samples are standardised, so they serve here too.
+    """
+    if not joint and (latest := _LATEST.get(learned)) and latest[0] is site:
         return latest[1]
     laws, margins, guesses_kw = {}, {}, first_guesses_kw(site)
     for name, asset in site.forecast_assets.items():
@@ -39,14 +42,16 @@ def stated_errors(site: Site, learned: bool) -> StatedErrors:
         elif learned:
             std_kw = cautious_std_kw(asset, site.step_s, np.array([usual_kw]))[0]
             margins[name] = Margin(CAUTIOUS, sign * std_kw, asset.type)
+    if joint:
+        return StatedErrors(laws, margins, joint)
     found = StatedErrors(laws, margins, joint_samples(margins))
     _LATEST[learned] = site, found
     return found
 
 
-def stated_forecast(site: Site, values: Mapping[str, Floats], learned: bool) -> Forecast:
+def stated_forecast(site: Site, values: Mapping[str, Floats], learned: bool, joint: Joint | None = None) -> Forecast:
     """Take `values` as the forecast. With `learned`, a series that states no error gets a cautious one."""
-    stated = stated_errors(site, learned)
+    stated = stated_errors(site, learned, joint)
     samples_kw, normal_kw, step_error_kw, bands_kw = {}, {}, {}, {}
     for name, asset in site.forecast_assets.items():
         values_kw, law, draws = values[name], stated.laws.get(name), stated.joint.samples.get(name)

@@ -95,8 +95,6 @@ class _Trials:
 
     def polished(self, best: Verdict, indices: list[int], finest: float = 0.0) -> Verdict:
         """Step to a better neighbour as long as there is one, then halve the step, down to `finest` of each size."""
-        if self.judge.space.site.reserve.target:  # its margins come from samples, whose noise outweighs finer steps
-            finest = max(finest, 0.02)
         step, finest = FIRST_STEP, max(finest, FINEST_STEPS[self.is_small, self.judge.is_sampled])
         while True:
             before = best

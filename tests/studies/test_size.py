@@ -8,8 +8,10 @@ from pytest import approx
 
 from ems.inputs import load_timeline
 from ems.studies.size import size
+from ems.studies.size.problem import read_space
 from ems.studies.size.trial import try_out
 from grid.site import SiteFile, load_site
+from optimizer.sizing.margins import cover_for
 from tests.studies.plants import LOAD, SUN, days, sized, write_site
 from tests.support import run_ems
 
@@ -30,6 +32,18 @@ def test_a_target_covers_the_error_and_the_loss_of_a_machine(tmp_path, error, mt
     # 99.9 % is 3.09 deviations: 500 kW with 8 % needs 624 kW.
     result = sized(tmp_path, GENSETS % mtbf, reserve="{target: 99.9 %}", load_entry=STATED % error, load=[500] * 4)
     assert (result["assets"]["diesel"]["count"], result["falls_short"]) == (count, None)
+
+
+def test_the_margins_of_a_target_grow_evenly_with_the_pv(tmp_path):
+    pv = f"pv: {{type: pv, rated: {{min: 0 kW, max: 3 MW}}, {SUN}}}"
+    path = write_site(tmp_path, f"{GENSETS % ''}\n{pv}", reserve="{target: 99.9 %}", **days(3))
+    space, margins_kw = read_space(SiteFile.read(path)), []
+    for rated_kw in range(1000, 1050, 5):
+        site = space.site_at((3, rated_kw))
+        cover = cover_for(space, site, space.values_at(site, space.timeline.values))
+        margins_kw.append(cover.margins_kw[(), "up"][12])
+    growth = np.diff(margins_kw) / margins_kw[:-1]
+    assert growth.min() > 0 and growth.max() < 0.006  # the PV grows by 0.5 %
 
 
 def test_a_seasonal_store_carries_the_summer_into_the_winter(tmp_path):

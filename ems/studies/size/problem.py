@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ems.inputs import describe_gaps, load_timeline
-from forecast.stated import stated_forecast
+from forecast.joint import Joint
+from forecast.stated import stated_errors, stated_forecast
 from grid.arrays import Floats
 from grid.errors import InputError
 from grid.forecasts import Forecast, Timeline
@@ -35,7 +36,9 @@ def read_space(file: SiteFile, start: datetime | None = None, end: datetime | No
     for sentence in describe_gaps(timeline):
         logging.getLogger(__name__).warning("%s. The same time on other days stands in", sentence)
     timeline = replace(timeline, values={key: _filled(key, timeline) for key in timeline.values})
-    return Space(site, sizes, timeline, partial(_forecast, _error_scales(site, timeline)))
+    # All designs meet the same samples of the errors: new ones for each would make neighbours differ by chance.
+    joint = stated_errors(site, learned=True).joint if site.reserve.target else None
+    return Space(site, sizes, timeline, partial(_forecast, _error_scales(site, timeline), joint))
 
 
 def _sizes(file: SiteFile, site: Site) -> tuple[Size, ...]:
@@ -114,8 +117,8 @@ def _error_scales(site: Site, timeline: Timeline) -> dict[str, float]:
     return scales
 
 
-def _forecast(scales: Mapping[str, float], site: Site, values: Mapping[str, Floats]) -> Forecast:
-    forecast = stated_forecast(site, values, learned=True)
+def _forecast(scales: Mapping[str, float], joint: Joint | None, site: Site, values: Mapping[str, Floats]) -> Forecast:
+    forecast = stated_forecast(site, values, learned=True, joint=joint)
 
     def scaled(by_name: Mapping[str, Floats]) -> dict[str, Floats]:
         return {name: error_kw * scales.get(name, 1.0) for name, error_kw in by_name.items()}
