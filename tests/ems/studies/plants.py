@@ -12,6 +12,8 @@ from grid.tables import write_table
 LOAD = "town: {type: load, series: {file: series.csv, column: load, unit: kW}}"
 SUN = "series: {file: series.csv, column: sun, unit: pu}"
 NO_RESERVE = "{up: 0 %, down: 0 %}"
+GENSETS = "diesel: {type: generator, count: {min: 1, max: 6}, max: 300 kW, cost: 0.2 /kWh, annuity: 10000%s}"
+STATED = LOAD.replace("type: load", "type: load, error: %s")
 
 
 def write_site(folder, assets, *, reserve=NO_RESERVE, step_h=1, load_entry=LOAD, **columns):

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from tests.studies.plants import SUN, days, sized
+from tests.ems.studies.plants import SUN, days, sized
 
 
 def cheapest_hour(load_kw, kinds, counts, up, sun_kw=0.0):

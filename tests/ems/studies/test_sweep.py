@@ -15,7 +15,7 @@ from ems.studies.sweep.report import front, points, write_results
 from ems.studies.sweep.work import run
 from grid.errors import InputError
 from grid.site import SiteFile
-from tests.studies.plants import SUN, days, write_site
+from tests.ems.studies.plants import SUN, days, write_site
 from tests.support import ROOT, free_port, run_ems
 
 PLANT = f"""

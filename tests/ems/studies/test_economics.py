@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from ems.studies.economics import Costs, Purchase, Terms, appraise, spread
-from tests.studies.plants import sized
+from tests.ems.studies.plants import sized
 from tests.support import site_from
 
 # His 10 % cost of capital under 2 % inflation, over 20 years, with 2 % upkeep.
