@@ -75,9 +75,9 @@ def parting_commands(
         if not _connections(site, meters, names):
             moved = {key: points for key, points in commands.items() if key.asset in names and Point.SETPOINT in points}
             _keep_balance(site, moved, sent_kw)
-    for key, points in commands.items():
+    for key, left in commands.items():
         if isinstance(site.assets[key.asset], Storage):
-            _move(points, within(points[Point.SETPOINT], meters.lasting_kw(key.asset)))
+            _move(left, within(left[Point.SETPOINT], meters.lasting_kw(key.asset)))
     return commands
 
 
