@@ -64,7 +64,7 @@ class Search:
         """A solution within `gap` of the best, or None if there is none."""
         deadline_s = time.monotonic() + time_limit_s
         best = None
-        if len(matrix.integers) <= MAX_INTEGERS:
+        if np.count_nonzero((matrix.low < matrix.high)[matrix.integers]) <= MAX_INTEGERS:
             try:
                 best, settled = self._branch_and_bound(matrix, gap, deadline_s)
                 if settled:

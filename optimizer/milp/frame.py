@@ -89,7 +89,7 @@ class Frame:
         self.scale_kw = _scale_kw(site)
         self.cost_unit = layout.price * self.scale_kw * site.step_h
         far = (np.arange(self.size) >= periods.near) * periods.start_s / periods.end_s[-1]
-        self._weighted_hours = periods.hours * (1 - prices.DISCOUNT * far)
+        self._weighted_hours = periods.hours * (1 - (0.0 if periods.optional else prices.DISCOUNT) * far)
         self.resorts: dict[int, Resort] = {}  # by column
 
     def parameter(self, size: int | None = None) -> Parameter:
@@ -99,9 +99,9 @@ class Frame:
         """A power in kW or an energy in kWh, for each period unless `size` says otherwise."""
         return self.program.variable(self.size if size is None else size, low, high, self.scale_kw)
 
-    def machines(self, low: Operand = 0.0, high: Operand = np.inf) -> Linear:
-        """A count, which is whole in the near periods."""
-        return self.program.variable(self.size, low, high, whole=self.periods.near)
+    def machines(self, low: Operand = 0.0, high: Operand = np.inf, ahead: bool = False) -> Linear:
+        """A count, which is whole in the near periods or, with `ahead`, for as long as optional machines are."""
+        return self.program.variable(self.size, low, high, whole=self.periods.near + ahead * self.periods.ahead)
 
     def exclude(self, one: Linear, other: Linear) -> None:
         """Let only one of two sums of bounded variables be above zero, in the `strict` periods."""

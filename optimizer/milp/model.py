@@ -5,7 +5,7 @@ from optimizer.linear import Linear, Parameter
 from optimizer.milp import prices
 from optimizer.milp.assets import build_assets
 from optimizer.milp.frame import Cover, Frame, Inputs
-from optimizer.milp.network import Flows, balance_buses
+from optimizer.milp.network import Flows, balance_buses, balance_while_off
 from optimizer.milp.reserve import Reserve
 
 
@@ -17,6 +17,7 @@ class Model:
         self.assets = build_assets(frame)
         self.flows = Flows(frame, frame.size, frame.layout.lines_out)
         self.surplus_kw = balance_buses(frame, self.assets, self.flows)
+        balance_while_off(frame, self.assets)
         self.reserve = Reserve(frame, self.assets)
         self._held_kw = {name: self._hold(name) for name in sorted(frame.layout.held)}
         self._caps_kw = {name: self._cap(name) for name in sorted(frame.layout.capped)}

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from grid.network import loops
-from grid.site import Connection, Storage
+from grid.site import Connection, Converter, Storage
 from optimizer.linear import Linear, total
 from optimizer.milp import prices
 from optimizer.milp.assets import Models
@@ -41,6 +41,25 @@ def balance_buses(frame: Frame, models: Models, flows: Flows) -> dict[str, Linea
         frame.require(total(powers_kw).equals(flows.outflow_kw[bus] + surplus_kw[bus]))
         _back_fuel(frame, models, bus)
     return surplus_kw
+
+
+def balance_while_off(frame: Frame, models: Models) -> None:
+    """For the share of a period in which no optional machine runs, the others meet the demand for what those make.
+
+    Whole machines satisfy this anyway. Without it a tenth of one could follow a small load all day at the efficiency of
+    full load, and the search would need ten times the nodes to rule that out.
+    """
+    carrier_of = frame.site.buses
+    machines = frame.site.of_kind(Converter)
+    made = {name: {carrier_of[bus] for bus in machines[name].supplied_buses} for name in frame.periods.optional}
+    for carrier in sorted(set().union(*made.values())):
+        makers = [name for name in made if carrier in made[name]]
+        off = frame.program.variable(frame.size, high=1.0)
+        frame.require(off + total(models[name].running for name in makers) >= 1.0)
+        others = [m for name, m in models.items() if name not in makers]
+        supplies_kw = [m.supplied_while(off) for m in others if carrier_of[m.asset.bus] == carrier]
+        supplies_kw += [kw for m in others for bus, kw in m.products_kw.items() if carrier_of[bus] == carrier]
+        frame.require(total(supplies_kw) >= 0.0)
 
 
 def _surplus_kw(frame: Frame, bus: str) -> Linear:

@@ -23,7 +23,7 @@ UNFUELLED = 40 * SHED
 TIE_BREAK = 2e-6
 
 # Costs at the far end of the horizon count this much less, so that fuel is burnt when it is needed and not on the
-# strength of a forecast.
+# strength of a forecast. Not so where machines are optional: it would be one more reason to put off their start.
 DISCOUNT = 0.02
 
 # Energy left in store is worth a little less than the fuel that it will save, so that a store takes a surplus, gives
@@ -77,6 +77,8 @@ class Prices:
             if not (machine.input or machine.output):
                 offer(machine.bus, full_load_price(machine))
         bought = set(prices)
+        for bus, price in self._cogenerated(values, prices):
+            offer(bus, max(price, TIE_BREAK))  # where the power pays for all, heat is as good as free
         conversions = [_conversion(machine) for machine in self._machines if machine.input or machine.output]
         for source, product, efficiency, cost in conversions:
             if carrier[source] in bought:
@@ -86,6 +88,20 @@ class Prices:
             if carrier[source] not in bought and carrier[product] in prices:
                 offer(source, (prices[carrier[product]] - cost) * efficiency)
         return prices
+
+    def _cogenerated(self, values: Mapping[str, Floats], bought: Mapping[str, float]) -> list[tuple[str, float]]:
+        """The bus and the price of heat from each engine whose power can be sold, net of the best price for that."""
+        carrier, offers = self._site.buses, []
+        for machine in self._machines:
+            if not (machine.heat and machine.heat.ratio) or machine.output:
+                continue
+            fuel_price = bought.get(carrier[machine.input], math.inf) if machine.input else 0.0
+            cost = full_load_price(machine) + fuel_price * machine.far_side_kw(machine.max_kw) / machine.max_kw
+            for name, connection in self._connections.items():
+                if carrier[connection.bus] == carrier[machine.bus] and self._site.export_max_kw(connection):
+                    sold = float(values[signal_key(name, "export_price")].max())
+                    offers.append((machine.heat.bus, (cost - sold) / machine.heat.ratio))
+        return [offer for offer in offers if offer[1] < math.inf]
 
 
 def _conversion(machine: Converter) -> tuple[str, str, float, float]:

@@ -57,8 +57,8 @@ class _RingFrame(Frame):
         made = super().variable(low, high, size)
         return _Ring(made.numbers, made.parameters, made.columns) if self._stores_return else made
 
-    def machines(self, low: Operand = 0.0, high: Operand = np.inf) -> Linear:
-        made = super().machines(low, high)
+    def machines(self, low: Operand = 0.0, high: Operand = np.inf, ahead: bool = False) -> Linear:
+        made = super().machines(low, high, ahead)
         return _Ring(made.numbers, made.parameters, made.columns)
 
     def pay_per_hour(self, cost_per_h: Linear) -> None:

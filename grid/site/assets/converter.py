@@ -167,6 +167,11 @@ class Converter(Asset):
     def signals(self) -> dict[str, Signal]:
         return {} if self.temperature is None else {"temperature": self.temperature}
 
+    @property
+    def supplied_buses(self) -> list[str]:
+        """The buses that it makes something for."""
+        return [self.output or self.bus, *([self.heat.bus] if self.heat else [])]
+
     def far_side_kw(self, machine_kw: float, temperature_c: float = 0.0) -> float:
         """The fuel that one machine burns, or the product that it makes, at `machine_kw`. Both are positive."""
         efficiency = interpolate(self.efficiency, machine_kw / self.max_kw) if self.efficiency and self.max_kw else 1.0

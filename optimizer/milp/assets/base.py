@@ -28,6 +28,7 @@ class AssetModel(ABC, Generic[A]):
         self.power_kw = ZERO  # into the asset's bus
         self.up_kw = self.down_kw = ZERO  # the headroom that could serve as reserve
         self.flows_kw: dict[str, Linear] = {}  # into its other buses
+        self.products_kw: dict[str, Linear] = {}  # what it makes for its other buses
         self.running = self.starting = ZERO
         self.withheld_kw = ZERO
         self.short_kwh = ZERO  # by period, against a target
@@ -46,6 +47,10 @@ class AssetModel(ABC, Generic[A]):
 
     def connect(self, models: "dict[str, AssetModel[Asset]]") -> None:
         """Add what depends on other assets, once all are built."""
+
+    def supplied_while(self, share: Linear) -> Linear:
+        """The most that it can add to its bus within a share of each period, as a mean over the whole period."""
+        return ZERO if self.takes_power else self.power_kw
 
     @cached_property
     def one_machine_kw(self) -> tuple[Linear, Linear]:

@@ -19,7 +19,7 @@ TIMER_SLACK_S = 1.0  # cycles come a moment early or late; that must not cost a 
 class Commitment:
     """n machines run, s of them have just started and d have just stopped: n[t] = n[t-1] + s[t] - d[t]."""
 
-    def __init__(self, frame: Frame, machine: Converter) -> None:
+    def __init__(self, frame: Frame, machine: Converter, ahead: bool) -> None:
         self._frame, self._machine = frame, machine
         self._delay = machine.delay_steps(frame.periods.step_s)
         self._rest_s = machine.min_down_s + self._delay * frame.periods.step_s
@@ -27,10 +27,10 @@ class Commitment:
         self._unfed_kw = self._unfed = ZERO
         if machine.input or machine.output:
             self._allow_unfed()
-            self.running = frame.machines(high=self._most)
+            self.running = frame.machines(high=self._most, ahead=ahead)
             frame.require(self.running + self._unfed >= self._least)
         else:
-            self.running = frame.machines(self._least, self._most)
+            self.running = frame.machines(self._least, self._most, ahead)
         self.starting = ZERO
         timers = machine.min_up_s or self._rest_s or machine.ramp_kw_per_s or machine.max_starts_per_day
         self._counts_starts = bool(machine.start_cost or timers)
@@ -65,8 +65,8 @@ class Commitment:
         if machine.max_starts_per_day:
             frame.require(starts.combined(_within(since_s, math.inf)) <= self._starts_left)
         if self._delay:
-            ahead = np.arange(frame.size)[None]
-            self.starting = starts.combined(((ahead >= 1) & (ahead <= self._delay)).astype(float))
+            period = np.arange(frame.size)[None]
+            self.starting = starts.combined(((period >= 1) & (period <= self._delay)).astype(float))
             frame.pay(starts * (1e-4 * frame.cost_unit))  # so that s counts true starts, also where they are free
 
     def limit_ramp(self, duty_kw: Linear) -> None:

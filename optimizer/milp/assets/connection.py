@@ -2,6 +2,7 @@
 
 from grid.site import Connection, signal_key
 from grid.state import AssetState
+from optimizer.linear import Linear
 from optimizer.milp import prices
 from optimizer.milp.assets.base import AssetModel
 from optimizer.milp.frame import Inputs
@@ -17,7 +18,7 @@ class ConnectionModel(AssetModel[Connection]):
         self._import_price, self._export_price = frame.parameter(), frame.parameter()
         import_kw, export_kw = frame.variable(high=self._import_max_kw), frame.variable(high=self._export_max_kw)
         frame.exclude(import_kw, export_kw)
-        self.power_kw = import_kw - export_kw
+        self.power_kw, self._import_kw = import_kw - export_kw, import_kw
         if self.name not in frame.layout.without_reserve:
             self.up_kw, self.down_kw = self._import_max_kw - self.power_kw, self._export_max_kw + self.power_kw
         frame.pay_per_hour(import_kw * self._import_price - export_kw * self._export_price)
@@ -26,6 +27,9 @@ class ConnectionModel(AssetModel[Connection]):
             peak_kw = frame.variable(low=self._peak_kw, size=1)
             frame.require(import_kw <= peak_kw)
             frame.pay(peak_kw * self.asset.demand_charge_per_kw)
+
+    def supplied_while(self, share: Linear) -> Linear:
+        return self._import_kw
 
     def load(self, now: AssetState, inputs: Inputs) -> None:
         self._import_max_kw.set(self.asset.import_limit_kw * now.available)

@@ -24,7 +24,7 @@ class ConverterModel(AssetModel[Converter]):
         """min * n <= P <= cap * n (Kroggel's Eq. 10 and 12)."""
         frame, machine = self.frame, self.asset
         self.takes_power = machine.sign < 0
-        self._commitment = Commitment(frame, machine)
+        self._commitment = Commitment(frame, machine, ahead=self.name in frame.periods.optional)
         self.running, self.starting = self._commitment.running, self._commitment.starting
         self._above_min_kw = frame.variable()
         self._duty_kw = self._above_min_kw + machine.min_kw * self.running
@@ -63,7 +63,7 @@ class ConverterModel(AssetModel[Converter]):
             if machine.input:
                 self.flows_kw[machine.input] = -far_kw
             if machine.output:
-                self.flows_kw[machine.output] = far_kw
+                self.flows_kw[machine.output] = self.products_kw[machine.output] = far_kw
         if heat := machine.heat:
             heat_kw = heat.least_ratio * self._duty_kw
             if heat.least_ratio < heat.ratio:
@@ -71,6 +71,7 @@ class ConverterModel(AssetModel[Converter]):
                 frame.require(extra_kw <= (heat.ratio - heat.least_ratio) * self._duty_kw)
                 heat_kw += extra_kw
             self.flows_kw[heat.bus] = heat_kw + self.flows_kw.get(heat.bus, 0.0)
+            self.products_kw[heat.bus] = heat_kw + self.products_kw.get(heat.bus, 0.0)
 
     @cached_property
     def _curve(self) -> tuple[list[float], list[float]]:
@@ -85,20 +86,18 @@ class ConverterModel(AssetModel[Converter]):
         return within, [machine.far_side_kw(load_kw) for load_kw in within]
 
     def _far_side_kw(self) -> Linear:
-        """Fuel or product along the curve. In the first periods a segment is used only once the one below is full."""
+        """Fuel or product, as a mix of points on the curve. In the first periods only neighbouring points may mix."""
         frame = self.frame
         loads_kw, far_kw = self._curve
-        widths_kw = np.diff(loads_kw)
-        segments_kw = [self._above_min_kw][: len(widths_kw)]
-        if len(widths_kw) > 1:
-            segments_kw, rooms_kw = ([frame.variable(high=w * self.asset.count) for w in widths_kw] for _ in range(2))
-            frame.require(total(segments_kw).equals(self._above_min_kw))
-            for segment_kw, room_kw, width_kw in zip(segments_kw, rooms_kw, widths_kw, strict=True):
-                frame.require((segment_kw + room_kw).equals(width_kw * self.running))
-            for room_kw, next_kw in zip(rooms_kw, segments_kw[1:], strict=False):
-                frame.exclude(room_kw, next_kw)
-        slopes = np.diff(far_kw) / widths_kw
-        side_kw = total([far_kw[0] * self.running, *(s * slope for s, slope in zip(segments_kw, slopes, strict=True))])
+        if len(loads_kw) > 2:
+            shares = [frame.program.variable(frame.size, high=self.asset.count) for _ in loads_kw]
+            frame.require(total(shares).equals(self.running), _mix(shares, loads_kw).equals(self._duty_kw))
+            for point in range(1, len(shares) - 1):
+                frame.exclude(total(shares[:point]), total(shares[point + 1 :]))
+            side_kw = _mix(shares, far_kw)
+        else:
+            slope = (far_kw[-1] - far_kw[0]) / (loads_kw[-1] - loads_kw[0] or 1.0)
+            side_kw = far_kw[0] * self.running + slope * self._above_min_kw
         return side_kw if self._cop is None else side_kw * self._cop
 
     @cached_property
@@ -119,3 +118,7 @@ class ConverterModel(AssetModel[Converter]):
             temperatures_c = inputs.values.get(signal_key(self.name, "temperature"), np.zeros(self.frame.size))
             cop = np.array([interpolate(curve, temperature_c) for temperature_c in temperatures_c])
             self._cop.set(cop if self.asset.output else 1 / cop)
+
+
+def _mix(shares: list[Linear], points_kw: list[float]) -> Linear:
+    return total(share * point_kw for share, point_kw in zip(shares, points_kw, strict=True))

@@ -44,9 +44,15 @@ class FlexibleModel(AssetModel[Flexible]):
         frame.penalise(taken_kw, prices.TIE_BREAK * np.linspace(0, 1, frame.size))  # sooner, where it costs the same
         self.power_kw = -taken_kw
 
+    def supplied_while(self, share: Linear) -> Linear:
+        """It takes at least what does not fit into the rest of the period."""
+        taken_kw = self.frame.variable()
+        self.frame.require(taken_kw >= -self.power_kw - self._max_kw * (1 - share))
+        return -taken_kw
+
     def _runs(self) -> tuple[Linear, Linear]:
         frame, periods = self.frame, self.frame.periods
-        starts = frame.machines(high=self._open)
+        starts = frame.machines(high=self._open, ahead=True)
         overlap = np.array([self._overlap(start_s, start_s + self._run_s) for start_s in periods.start_s]).T
         self._under_way_kw = frame.parameter()
         broken_off_kw = frame.imbalance(prices.ENERGY_SHORT, high=self._under_way_kw)

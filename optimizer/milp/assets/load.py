@@ -2,6 +2,7 @@
 
 from grid.site import Dump, Load
 from grid.state import AssetState
+from optimizer.linear import Linear
 from optimizer.milp import prices
 from optimizer.milp.assets.base import AssetModel
 from optimizer.milp.frame import Inputs
@@ -18,6 +19,9 @@ class LoadModel(AssetModel[Load]):
         }
         self.withheld_kw = self.frame.imbalance(prices.SHED * 2 ** len(lower), high=self.demand_kw)
         self.power_kw = self.withheld_kw - self.demand_kw
+
+    def supplied_while(self, share: Linear) -> Linear:
+        return self.withheld_kw - share * self.demand_kw
 
     def load(self, now: AssetState, inputs: Inputs) -> None:
         self.demand_kw.set(inputs.values[self.name].clip(min=0) * now.available)

@@ -4,6 +4,7 @@ import numpy as np
 
 from grid.site import Renewable
 from grid.state import AssetState
+from optimizer.linear import Linear
 from optimizer.milp import prices
 from optimizer.milp.assets.base import AssetModel
 from optimizer.milp.frame import Inputs
@@ -25,6 +26,9 @@ class RenewableModel(AssetModel[Renewable]):
         frame.pay_per_hour(self.power_kw * plant.cost_per_kwh)
         # Of equal plans, the one that takes the sun now, not in the forecast. A reward would pay for waste.
         frame.penalise(self.power_kw, prices.TIE_BREAK * np.linspace(0, 10, frame.size))
+
+    def supplied_while(self, share: Linear) -> Linear:
+        return share * self._available_kw
 
     def load(self, now: AssetState, inputs: Inputs) -> None:
         self._available_kw.set(inputs.values[self.name].clip(min=0) * (now.available / max(self.asset.count, 1)))

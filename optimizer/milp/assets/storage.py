@@ -52,6 +52,9 @@ class StorageModel(AssetModel[Storage]):
         self.frame.penalise(reach_kw[:1], -prices.TIE_BREAK)  # headroom that costs nothing is allocated
         return reach_kw
 
+    def supplied_while(self, share: Linear) -> Linear:
+        return self.discharge_kw
+
     def connect(self, models: dict[str, AssetModel[Asset]]) -> None:
         if not self.asset.reservoir:
             units = [models[name] for name in models if self.frame.site.store_of(name) == self.name]
