@@ -22,7 +22,7 @@ class Control(Section):
     horizon_s: Duration = Field(DAY_S, alias="horizon")
     """How far to look ahead; `0 h` is this step only."""
     integer_steps: int = Field(2, ge=1, le=200, strict=True)
-    """The near steps, in which machines are whole. Later ones may run a fraction of a machine."""
+    """The near steps, in which all machines are whole. Later ones may run a fraction of a machine."""
     periods: int = Field(24, ge=2, le=1000, strict=True)
     """A horizon with more steps than this is planned in this many periods, which grow longer with distance."""
     time_limit_s: Period = Field(20.0, alias="time_limit")

@@ -1,19 +1,21 @@
 """Matics's (2007) CHP house: the optimiser beside his fixed strategies, and windows for shifting."""
 
 from datetime import timedelta
-from itertools import pairwise
 
+import numpy as np
 import pytest
 from pytest import approx
 
 from ems.examples import write_example
-from ems.inputs import parse_time
+from ems.inputs import load_timeline, parse_time
 from ems.replays import replay
 from grid.site import SiteFile
+from tests.validation.hindsight import least_cost
 
 MONDAYS = "2025-01-13", "2025-04-14", "2025-07-14", "2025-10-13"
 DELAYS_H = 0, 1, 6, 12
 RUNS = {"washer": 9, "dishwasher": 20}  # the hour at which each run of one hour is asked for
+WASH_DAYS = 0, 2, 4, 5
 FIXED = [{"assets.chp.rule": {"run": run}} for run in ("rated", "minimum", "off")]
 
 # What a kWh in the tank is worth, if it saves heat from the boiler, or from the engine at full load by day.
@@ -26,13 +28,17 @@ def house(tmp_path_factory):
     return SiteFile.read(write_example("chp-house", tmp_path_factory.mktemp("chp")))
 
 
+def with_delay(house, delay_h):
+    windows = {f"assets.{name}.until": f"{(hour + 1 + delay_h) % 24:02}:00" for name, hour in RUNS.items()}
+    return house.with_values(windows).site()
+
+
 def play(house, monday, days, delay_h=0, **options):
     """From 09:00, when no window is open, so that every variant serves the same runs."""
-    windows = {f"assets.{name}.until": f"{(hour + 1 + delay_h) % 24:02}:00" for name, hour in RUNS.items()}
-    site = house.with_values(windows).site()
+    site = with_delay(house, delay_h)
     start = parse_time(f"{monday}T09:00", site)
     summary = replay(site, start=start, end=start + timedelta(days=days), **{"foresight": True} | options).summary
-    washes = sum(weekday in (0, 2, 4, 5) for weekday in range(days))
+    washes = sum(weekday in WASH_DAYS for weekday in range(days))
     assert [summary["assets"][name]["taken_kwh"] for name in RUNS] == approx([1.28 * washes, 1.1 * days])
     assert [carrier["unserved_kwh"] for carrier in summary["carriers"].values()] == approx([0, 0], abs=1e-6)
     assert summary["fallback_steps"] == 0
@@ -67,17 +73,46 @@ def test_without_the_engine_a_wider_window_saves_just_what_the_tariff_offers(hou
     assert [bills[0] - bill for bill in bills] == approx([0, 0, 0.011, 0.011], abs=1e-6)
 
 
+def hindsight_cost(house, monday, days, delay_h):
+    site = house.site()
+    start = parse_time(f"{monday}T09:00", site)
+    values = load_timeline(site, start, start + timedelta(days=days)).values
+    series = np.array([values[key] for key in ("household", "warmth", "mains.import_price", "mains.export_price")]).T
+    washes = [96 * day for day in range(days) if day in WASH_DAYS]
+    dishes = [96 * day + 44 for day in range(days)]
+    return least_cost(series, [(1.28, washes), (1.1, dishes)], 4 * delay_h, ENGINE_HEAT)
+
+
+def test_in_summer_the_optimiser_starts_the_engine_and_comes_close_to_hindsight(house):
+    summary = play(house, MONDAYS[2], 3, delay_h=6)
+    assert summary["assets"]["chp"]["starts"] > 0
+    assert 0.999 < cost(summary, ENGINE_HEAT) / hindsight_cost(house, MONDAYS[2], 3, 6) < 1.03
+
+
 @pytest.fixture(scope="module")
-def costs_by_delay(house):
-    return [sum(cost(play(house, monday, 7, delay_h), ENGINE_HEAT) for monday in MONDAYS) for delay_h in DELAYS_H]
+def weekly_costs(house):
+    """Weeks by delays."""
+    return np.array([[cost(play(house, monday, 7, h), ENGINE_HEAT) for h in DELAYS_H] for monday in MONDAYS])
 
 
 @pytest.mark.slow
-def test_every_window_costs_less_than_none(costs_by_delay):
-    assert max(costs_by_delay[1:]) < costs_by_delay[0]
+def test_each_week_comes_close_to_hindsight_and_the_wide_windows_cost_less_than_none(house, weekly_costs):
+    least = np.array([[hindsight_cost(house, monday, 7, h) for h in DELAYS_H] for monday in MONDAYS])
+    assert (weekly_costs > 0.999 * least).all()
+    assert (weekly_costs < 1.02 * least).all()
+    assert weekly_costs.sum(axis=0)[2:].max() < weekly_costs.sum(axis=0)[0]
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(reason="With 12 h a run waits for a fraction of the engine, which then does not start")
-def test_a_wider_window_never_costs_more(costs_by_delay):
-    assert all(wider <= narrower + 1e-6 for narrower, wider in pairwise(costs_by_delay))
+@pytest.mark.xfail(reason="A week gains less from the next wider window than a horizon of 24 h may lose by chance")
+def test_over_four_weeks_a_wider_window_never_costs_more(weekly_costs):
+    assert (np.diff(weekly_costs.sum(axis=0)) <= 1e-6).all()
+
+
+@pytest.mark.slow
+def test_over_the_year_a_wider_window_never_costs_more(house):
+    years = [replay(with_delay(house, delay_h), foresight=True).summary for delay_h in DELAYS_H]
+    served_kwh = np.array([[year["assets"][name]["taken_kwh"] for name in RUNS] for year in years])
+    costs = [year["operating_cost"] for year in years]
+    assert served_kwh == approx(served_kwh[[0] * len(years)])
+    assert costs == sorted(costs, reverse=True)
