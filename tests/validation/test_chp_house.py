@@ -83,10 +83,10 @@ def hindsight_cost(house, monday, days, delay_h):
     return least_cost(series, [(1.28, washes), (1.1, dishes)], 4 * delay_h, ENGINE_HEAT)
 
 
-def test_in_summer_the_optimiser_starts_the_engine_and_comes_close_to_hindsight(house):
-    summary = play(house, MONDAYS[2], 3, delay_h=6)
+def test_in_spring_the_optimiser_starts_the_engine_and_comes_close_to_hindsight(house):
+    summary = play(house, MONDAYS[1], 3, delay_h=6)
     assert summary["assets"]["chp"]["starts"] > 0
-    assert 0.999 < cost(summary, ENGINE_HEAT) / hindsight_cost(house, MONDAYS[2], 3, 6) < 1.03
+    assert 0.999 < cost(summary, ENGINE_HEAT) / hindsight_cost(house, MONDAYS[1], 3, 6) < 1.03
 
 
 @pytest.fixture(scope="module")
