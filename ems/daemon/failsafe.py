@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from drivers.limits import limits_of
-from ems.daemon.bands import within
+from ems.daemon.bands import Range, within
 from ems.daemon.fleet import Fleet, good
 from ems.daemon.instructions import Instructions
 from ems.daemon.meters import Meters
@@ -54,6 +54,8 @@ def parting_commands(
 ) -> Commands:
     """Leave each device as its `on_exit` says, with its governor free, so that the plant holds without us."""
     commands: Commands = {}
+    # No poll follows to correct a store's setpoint, so it must last for a control step.
+    lasting = {name: meters.lasting_kw(name, site.step_s) for name in site.assets}
     more = set(_generators_to_start(site, fleet, meters, instructions, now_s))
     for name, asset in site.assets.items():
         ranges = limits_of(site, name).commands
@@ -69,15 +71,13 @@ def parting_commands(
                 low_kw, high_kw = ranges[Point.SETPOINT] if meters.usable.get(key) else (0.0, 0.0)
                 running_kw = low_kw if isinstance(asset, Flexible | Dump) else present_kw
                 power_kw = min(max({"hold": present_kw, "run": running_kw, "stop": 0.0}[way], low_kw), high_kw)
+                power_kw = within(power_kw, lasting[name])
                 span = (power_kw, power_kw) if isinstance(asset, Flexible) else (low_kw, high_kw)
                 commands[key] = governed(power_kw, *span)
     for names in meters.islands:
         if not _connections(site, meters, names):
             moved = {key: points for key, points in commands.items() if key.asset in names and Point.SETPOINT in points}
-            _keep_balance(site, moved, sent_kw)
-    for key, left in commands.items():
-        if isinstance(site.assets[key.asset], Storage):
-            _move(left, within(left[Point.SETPOINT], meters.lasting_kw(key.asset)))
+            _keep_balance(site, moved, sent_kw, lasting)
     return commands
 
 
@@ -146,19 +146,29 @@ def _leave_machine(machine: Machine, way: str, present_kw: float) -> dict[Point,
     return {Point.RUN: 1.0} | governed(power_kw, *span)
 
 
-def _keep_balance(site: Site, commands: Commands, sent_kw: Mapping[DeviceKey, float]) -> None:
+def _keep_balance(
+    site: Site, commands: Commands, sent_kw: Mapping[DeviceKey, float], lasting: Mapping[str, Range]
+) -> None:
     """Give the generators under load what the others let go of, and leave with the stores what they cannot take."""
     freed_kw = sum(sent_kw.get(key, 0.0) - points[Point.SETPOINT] for key, points in commands.items())
-    side = Point.RESERVE_UP if freed_kw > 0 else Point.RESERVE_DOWN
+    upward = freed_kw > 0
     assets = {key: site.assets[key.asset] for key in commands if key in sent_kw}
-    generators = [commands[key] for key, asset in assets.items() if isinstance(asset, Converter)]
-    stores = [commands[key] for key, asset in assets.items() if isinstance(asset, Storage) and not _stated_way(asset)]
+    generators = [key for key, asset in assets.items() if isinstance(asset, Converter)]
+    stores = [key for key, asset in assets.items() if isinstance(asset, Storage) and not _stated_way(asset)]
     for takers in (generators, stores):
-        room_kw = sum(points[side] for points in takers)
-        share = max(-1.0, min(1.0, freed_kw / room_kw)) if room_kw else 0.0
-        freed_kw -= share * room_kw
-        for points in takers:
-            _move(points, points[Point.SETPOINT] + share * points[side])
+        rooms_kw = {key: _room_kw(commands[key], upward, lasting[key.asset]) for key in takers}
+        total_kw = sum(rooms_kw.values())
+        share = max(-1.0, min(1.0, freed_kw / total_kw)) if total_kw else 0.0
+        freed_kw -= share * total_kw
+        for key, room_kw in rooms_kw.items():
+            _move(commands[key], commands[key][Point.SETPOINT] + share * room_kw)
+
+
+def _room_kw(points: Mapping[Point, float], upward: bool, lasting: Range) -> float:
+    """How far a setpoint may move, within its governor's range and what its store can keep up."""
+    power_kw = points[Point.SETPOINT]
+    farthest_kw = power_kw + (points[Point.RESERVE_UP] if upward else -points[Point.RESERVE_DOWN])
+    return abs(within(farthest_kw, lasting) - power_kw)
 
 
 def _move(points: dict[Point, float], to_kw: float) -> None:

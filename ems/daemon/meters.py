@@ -146,9 +146,10 @@ class Meters:
         devices = self.devices(name)
         return sum(map(faulty, devices.values())) * self._site.assets[name].count // max(len(devices), 1)
 
-    def lasting_kw(self, name: str) -> tuple[float, float]:
+    def lasting_kw(self, name: str, duration_s: float = 0.0) -> tuple[float, float]:
         """The setpoints with which a device's store is neither beyond full nor beyond empty at the next poll.
 
+        A `duration_s` that is longer than a poll takes its place.
         The machines on a store share its room and its content by their ratings. Other assets have no such bounds.
         """
         site, asset, owner = self._site, self._site.assets[name], self._site.store_of(name)
@@ -158,9 +159,10 @@ class Meters:
         units = [unit for other, unit in site.of_kind(Storage).items() if site.store_of(other) == owner]
         in_kw = sum(unit.count * unit.charge_kw * unit.charge_efficiency for unit in units)
         out_kw = sum(unit.count * unit.discharge_kw / unit.discharge_efficiency for unit in units)
-        machines, poll_h = asset.count if len(asset.devices) == 1 else 1, site.daemon.poll_s / HOUR_S
-        room_kw = max(0.0, store.max_level * store.capacity_kwh - level_kwh) / poll_h
-        content_kw = max(0.0, level_kwh - store.min_level * store.capacity_kwh) / poll_h
+        machines = asset.count if len(asset.devices) == 1 else 1
+        duration_h = max(duration_s, site.daemon.poll_s) / HOUR_S
+        room_kw = max(0.0, store.max_level * store.capacity_kwh - level_kwh) / duration_h
+        content_kw = max(0.0, level_kwh - store.min_level * store.capacity_kwh) / duration_h
         low_kw = -room_kw * machines * asset.charge_kw / (in_kw or 1.0)
         high_kw = content_kw * machines * asset.discharge_kw / (out_kw or 1.0)
         return low_kw, high_kw if store.inflow is None else math.inf

@@ -270,3 +270,32 @@ async def test_stopping_does_not_leave_a_full_battery_charging(tmp_path):
     assert asked_level(rig) < 0.9 + 1e-6
     left = rig.wires.written[BATTERY][-1]
     assert left[Point.SETPOINT] - left[Point.RESERVE_DOWN] == approx(-400)  # for when it has room again
+
+
+def left_kw(rig, *names):
+    return [rig.wires.written[DeviceKey(name)][-1][Point.SETPOINT] for name in names]
+
+
+TWO_BATTERIES = """
+control: {step: 15 min, horizon: 0 h}
+reserve: {up: 10 %, down: 10 %}
+assets:
+  town: {type: load}
+  empty: {type: storage, capacity: 100 kWh, charge: 400 kW, discharge: 400 kW, min_level: 10 %, level: 10 %}
+  battery: {type: storage, capacity: 1000 kWh, charge: 400 kW, discharge: 400 kW, min_level: 10 %, level: 80 %}
+"""
+
+
+async def test_stopping_leaves_the_whole_load_with_the_battery_that_can_carry_it(tmp_path):
+    async with Rig(tmp_path, TWO_BATTERIES, poll_s=5, town=200) as rig:
+        await rig.run(120)
+    assert left_kw(rig, "empty", "battery") == approx([0, 200], abs=1)
+
+
+async def test_stopping_leaves_a_battery_no_more_charge_than_it_has_room_for_in_a_step(tmp_path):
+    """The genset that is left running has a minimum 50 kW above the load, and the battery is nearly full."""
+    async with with_battery(tmp_path, "89.5 %", 1, change={"assets.battery.value": "0.01 /kWh"}, town=50) as rig:
+        await rig.run(30)
+        room_kwh = (0.9 - rig.read("battery", Point.LEVEL)) * 100
+    assert 0 < room_kwh < 1
+    assert left_kw(rig, "battery") == approx([-room_kwh / 0.25], abs=0.1)
