@@ -64,7 +64,7 @@ def _check_files(file: "SiteFile", site: "Site") -> None:
 
 
 def _summary(site: "Site") -> dict[str, Any]:
-    from grid.site import Converter, Load
+    from grid.doubts import doubts
 
     assets = {
         name: {
@@ -77,13 +77,6 @@ def _summary(site: "Site") -> dict[str, Any]:
         }
         for name, asset in site.assets.items()
     }
-    warnings = [] if site.of_kind(Load) else ["The site has no load."]
-    for name, machine in site.of_kind(Converter).items():
-        if site.reserve.target and machine.type == "generator" and not machine.mtbf_s:
-            warnings.append(f"{name} has no mtbf, so no reserve is held against its loss.")
-    for name, load in site.of_kind(Load).items():
-        if load.hidden_pv and load.devices:
-            warnings.append(f"{name}'s device must report the true demand: hidden_pv corrects only its series.")
     return {
         "name": site.name,
         "timezone": site.timezone,
@@ -93,7 +86,7 @@ def _summary(site: "Site") -> dict[str, Any]:
         "buses": site.buses,
         "lines": list(site.lines),
         "assets": assets,
-        "warnings": warnings,
+        "warnings": list(doubts(site)),
     }
 
 

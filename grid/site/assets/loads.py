@@ -81,9 +81,14 @@ class Flexible(Asset):
     def rating_kw(self) -> float:
         return self.power_kw
 
+    @property
+    def window_s(self) -> float:
+        """The length of a window by the local clock."""
+        return self.until_s - self.from_s + (0.0 if self.until_s > self.from_s else DAY_S)
+
     def windows(self, start: datetime, end: datetime, zone: ZoneInfo) -> list[Window]:
         """The windows that overlap the time from `start` to `end`, in UTC and in order."""
-        until_s = self.until_s if self.until_s > self.from_s else self.until_s + DAY_S
+        until_s = self.from_s + self.window_s
         midnight = datetime.combine(start.astimezone(zone).date(), time(), zone) - timedelta(days=2)
         found = []
         while midnight < end:
