@@ -51,7 +51,7 @@ def _gives_to(asset: Asset) -> list[str]:
     if not asset.rating_kw:
         return []
     if isinstance(asset, Converter):
-        return asset.supplied_buses
+        return list(asset.least_output_kw)
     return [asset.bus] if isinstance(asset, Renewable | Connection) else []
 
 

@@ -42,6 +42,8 @@ class Gap(NamedTuple):
     absolute: float
     when_hard: float = 0.0
     """A share of the cost that is also close enough, once the program has turned out to be hard."""
+    enough_nodes: int | None = None
+    """After this many nodes, the best solution so far will do."""
 
 
 class _Node(NamedTuple):
@@ -64,7 +66,7 @@ class Search:
         """A solution within `gap` of the best, or None if there is none."""
         deadline_s = time.monotonic() + time_limit_s
         best = None
-        if np.count_nonzero((matrix.low < matrix.high)[matrix.integers]) <= MAX_INTEGERS:
+        if gap.enough_nodes or np.count_nonzero((matrix.low < matrix.high)[matrix.integers]) <= MAX_INTEGERS:
             try:
                 best, settled = self._branch_and_bound(matrix, gap, deadline_s)
                 if settled:
@@ -89,6 +91,8 @@ class Search:
                 cutoff = best.cost - max(gap.absolute, gap.when_hard * abs(best.cost) * (nodes > HARD_NODES))
             if node.bound >= cutoff:
                 continue
+            if best and gap.enough_nodes and nodes >= gap.enough_nodes:
+                break
             if nodes == MAX_NODES or time.monotonic() > deadline_s:
                 return best, False
             nodes += 1

@@ -51,7 +51,7 @@ def balance_while_off(frame: Frame, models: Models) -> None:
     """
     carrier_of = frame.site.buses
     machines = frame.site.of_kind(Converter)
-    made = {name: {carrier_of[bus] for bus in machines[name].supplied_buses} for name in frame.periods.optional}
+    made = {name: {carrier_of[bus] for bus in machines[name].least_output_kw} for name in frame.periods.optional}
     for carrier in sorted(set().union(*made.values())):
         makers = [name for name in made if carrier in made[name]]
         off = frame.program.variable(frame.size, high=1.0)

@@ -6,10 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from grid.arrays import Floats, Ints
-from grid.site import Connection, Converter, Site
+from grid.site import Converter, Site
 from grid.units import HOUR_S
-
-MOST_AHEAD = 36  # whole periods of all optional machines together, which bounds the search
+from optimizer.milp.optional import optional_machines, periods_ahead
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +31,9 @@ class Periods:
         far_steps = site.horizon_steps - near
         far = _growing(far_steps, min(far_steps, max(site.control.periods - near, 1)))
         periods = cls(site.step_s, np.concatenate([np.ones(near, dtype=np.int64), far]), near)
-        optional = _optional_machines(site)
-        # Half of the horizon: a start near its end has no time to pay, and the plan would idle to avoid it.
-        half = int(np.count_nonzero(periods.start_s < periods.end_s[-1] / 2))
-        ahead = min(half, MOST_AHEAD // max(len(optional), 1)) - near
-        return replace(periods, optional=optional, ahead=ahead) if optional and ahead > 0 else periods
+        optional = optional_machines(site)
+        ahead = periods_ahead(site, optional, periods.start_s, near)
+        return replace(periods, optional=optional, ahead=ahead) if ahead else periods
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -68,23 +65,6 @@ class Periods:
             return per_step
         means: Floats = np.add.reduceat(per_step, self.first_step) / self.steps
         return means
-
-
-def _optional_machines(site: Site) -> tuple[str, ...]:
-    """The machines that pay for a start, and make something that can also be had without one.
-
-    A fraction of a start always looks cheaper than a whole one now, and nothing forces these on. So a plan that may run
-    fractions of them puts their start off for ever.
-    """
-    machines = {name: machine for name, machine in site.of_kind(Converter).items() if machine.count}
-    at_hand = [bus for machine in machines.values() if not machine.start_cost for bus in machine.supplied_buses]
-    at_hand += [connection.bus for connection in site.of_kind(Connection).values() if connection.count]
-    carriers = {site.buses[bus] for bus in at_hand}
-    return tuple(
-        name
-        for name, machine in machines.items()
-        if machine.start_cost and any(site.buses[bus] in carriers for bus in machine.supplied_buses)
-    )
 
 
 def _growing(steps: int, count: int) -> Ints:

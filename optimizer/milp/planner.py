@@ -23,7 +23,8 @@ KEPT_MODELS = 12
 # fractions of machines the model itself is less exact than that, and a large fleet's last cent takes minutes to prove.
 EXACT_GAP = Gap(1e-5)
 LOOK_AHEAD_GAP = Gap(5e-4, when_hard=5e-3)
-OPTIONAL_GAP = Gap(1e-5, when_hard=5e-3)  # waiting one more step for a start costs little, but it adds up
+# Waiting one more step for a start costs little, but it adds up. A long search only settles the far periods.
+OPTIONAL_GAP = Gap(1e-5, when_hard=5e-3, enough_nodes=150)
 MANY_INTEGERS = 40
 
 
@@ -57,8 +58,8 @@ class Planner:
         matrix = frame.program.matrix()
         load_kwh = max(sum(float(values[name] @ self.periods.hours) for name in self._loads), 1e-3 * frame.scale_kw)
         exact = self.periods.near == len(self.periods) and len(matrix.integers) <= MANY_INTEGERS
-        share, when_hard = EXACT_GAP if exact else OPTIONAL_GAP if self.periods.optional else LOOK_AHEAD_GAP
-        gap = Gap(share * load_kwh * frame.layout.price / frame.cost_unit, when_hard)
+        gap = EXACT_GAP if exact else OPTIONAL_GAP if self.periods.optional else LOOK_AHEAD_GAP
+        gap = gap._replace(absolute=gap.absolute * load_kwh * frame.layout.price / frame.cost_unit)
         for first_closed in (*sorted(set(frame.resorts.values())), math.inf):
             high = matrix.high.copy()
             high[[column for column, resort in frame.resorts.items() if resort >= first_closed]] = 0.0

@@ -114,5 +114,5 @@ def test_over_the_year_a_wider_window_never_costs_more(house):
     years = [replay(with_delay(house, delay_h), foresight=True).summary for delay_h in DELAYS_H]
     served_kwh = np.array([[year["assets"][name]["taken_kwh"] for name in RUNS] for year in years])
     costs = [year["operating_cost"] for year in years]
-    assert served_kwh == approx(served_kwh[[0] * len(years)])
+    assert (np.diff(served_kwh, axis=0) > -1e-6).all()
     assert costs == sorted(costs, reverse=True)

@@ -168,9 +168,10 @@ class Converter(Asset):
         return {} if self.temperature is None else {"temperature": self.temperature}
 
     @property
-    def supplied_buses(self) -> list[str]:
-        """The buses that it makes something for."""
-        return [self.output or self.bus, *([self.heat.bus] if self.heat else [])]
+    def least_output_kw(self) -> dict[str, float]:
+        """For each bus that it supplies, what one machine makes at its minimum."""
+        main_kw = {self.output: self.far_side_kw(self.min_kw)} if self.output else {self.bus: self.min_kw}
+        return ({self.heat.bus: self.heat.least_ratio * self.min_kw} if self.heat else {}) | main_kw
 
     def far_side_kw(self, machine_kw: float, temperature_c: float = 0.0) -> float:
         """The fuel that one machine burns, or the product that it makes, at `machine_kw`. Both are positive."""

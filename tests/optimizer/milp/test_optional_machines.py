@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from optimizer.linear import Gap, Search
+from optimizer.linear import Gap, Search, scip
+from optimizer.linear.simplex import Simplex
 from optimizer.milp import Cover, Planner, model, planner
 from optimizer.milp.periods import Periods
 from optimizer.milp.prices import STORED_SHARE, Prices
@@ -57,6 +58,27 @@ def test_the_whole_periods_are_bounded_however_many_machines_or_periods_there_ar
         return found.near + found.ahead
 
     assert [whole(1, 96), whole(4), whole(30)] == [36, 9, 2]
+
+
+@pytest.mark.parametrize(("capacity_kwh", "whole_h"), [(0.5, 2), (3, 6), (30, 12)])
+def test_a_machine_is_whole_for_three_fillings_of_its_store(capacity_kwh, whole_h):
+    """At its least the engine gives 1.5 kW of heat. The span is at least six periods, and at most half the horizon."""
+    heating = [asset.replace("30 kWh", f"{capacity_kwh} kWh") for asset in HEATING]
+    found = Periods.of(site(MAINS, *heating, engine()))
+    last = found.near + found.ahead - 1
+    assert found.start_s[last] < whole_h * 3600 <= found.end_s[last]
+
+
+def test_a_hard_search_ends_with_its_best_plan_and_needs_no_full_solver(monkeypatch):
+    pump = "pump: {type: heat_pump, output: warm, min: 3 kW, max: 3 kW, cop: 3, start_cost: 0.1}"
+    plant = site(MAINS, *HEATING, pump, control="{step: 15 min, horizon: 24 h, periods: 96}")
+    nodes, solve = [], Simplex.solve
+    monkeypatch.setattr(Simplex, "solve", lambda *arguments: nodes.append(1) or solve(*arguments))
+    monkeypatch.setattr(scip, "solve_with_scip", None)
+    monkeypatch.setattr(planner, "OPTIONAL_GAP", Gap(1e-5, enough_nodes=60))
+    decision = decide(plant, {"rooms": np.random.default_rng(0).uniform(4, 8, 96)}, {}, town="1 kW", tank="0 %")
+    assert len(nodes) == 60
+    assert not decision.alarms
 
 
 def test_with_an_empty_tank_the_engine_starts_rather_than_leave_the_heat_to_the_boiler():
