@@ -160,6 +160,16 @@ def test_a_battery_moves_energy_from_cheap_hours_to_dear_ones():
     assert decision.plan.outlook.power_kw["mains"][2:] == approx([0, 0])
 
 
+@pytest.mark.parametrize(("day", "peak_kw"), [(1, 100), (22, 70), (31, 40)])
+def test_a_peak_is_shaved_only_if_that_pays_until_the_month_ends(day, peak_kw):
+    """A kW less saves 9. It costs 0.1 an hour: for 4 h a day down to 70 kW, for 16 h down to 40 kW, then for 24 h."""
+    mains = "mains: {type: grid, import_limit: 200 kW, import_price: 0.2 /kWh, demand_charge: 9 /kW}"
+    plant = site(mains, GENSET.replace("100 kW", "60 kW"), hours=24)
+    series = {"town": [100] * 4 + [70] * 12 + [40] * 8}
+    outlook = decide(plant, series, time=datetime(2025, 1, day, tzinfo=UTC)).plan.outlook
+    assert outlook.power_kw["mains"].max() == approx(peak_kw)
+
+
 def test_a_demand_charge_flattens_the_import_but_not_below_the_month_s_peak():
     plant = site(
         "mains: {type: grid, import_limit: 200 kW, import_price: 0.2 /kWh, demand_charge: 9 /kW}", battery(), hours=3
