@@ -9,6 +9,12 @@ AT_LIMIT = 0.97  # of a limit, from which a plant or load counts as held back by
 MOST_PER_POLL = 0.7  # of the error that a frequency shows: the stiffness is only an estimate
 STIFFNESS_DOUBT = 3.0  # the factor by which that estimate may be off
 
+Range = tuple[float, float]
+
+
+def within(power_kw: float, span: Range) -> float:
+    return min(max(power_kw, span[0]), span[1])
+
 
 @dataclass(slots=True)
 class Band:
@@ -35,7 +41,7 @@ class Band:
     @property
     def followed_kw(self) -> float:
         """The setpoint in force. One that is out of range by now, as for a full store, counts as far as it is met."""
-        in_range_kw = min(max(self.sent_kw, self.low_kw), self.high_kw)
+        in_range_kw = within(self.sent_kw, (self.low_kw, self.high_kw))
         return sorted((self.sent_kw, self.present_kw, in_range_kw))[1]
 
     @property
@@ -79,7 +85,7 @@ class Balancer:
         estimate_kw, wanted_kw = self._estimate(units, weather_kw, below_hz, dt_s)
         # A plant that sits at its limit may have more to give than it shows.
         ceiling_kw = sum(max(band.present_kw, band.high_kw if band.at_limit else 0.0) for band in weather)
-        self._load_kw = min(max(self._load_kw or 0.0, low_kw + floor_kw), high_kw + ceiling_kw)
+        self._load_kw = within(self._load_kw or 0.0, (low_kw + floor_kw, high_kw + ceiling_kw))
 
         planned_kw = sum(band.planned_kw for band in units)
         _spread(units, wanted_kw - weather_kw)
@@ -109,7 +115,7 @@ class Balancer:
             # limit shows nothing, and a unit that cannot follow shows too much: the frequency has the last word.
             sent_kw = weather_kw + sum(band.followed_kw for band in units)
             bounds_kw = governors_kw / STIFFNESS_DOUBT, governors_kw * STIFFNESS_DOUBT
-            self._load_kw = sent_kw + min(max(measured_kw - sent_kw, min(bounds_kw)), max(bounds_kw))
+            self._load_kw = sent_kw + within(measured_kw - sent_kw, (min(bounds_kw), max(bounds_kw)))
             return measured_kw, self._load_kw
         seen_kw = sent_kw + governors_kw
         self._load_kw += min(gain, MOST_PER_POLL) * (seen_kw - self._load_kw)

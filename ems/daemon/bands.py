@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from drivers.limits import limits_of
-from ems.daemon.balance import Band
+from ems.daemon.balance import Band, Range, within
 from ems.daemon.fleet import Fleet, good
 from ems.daemon.meters import Meters
 from ems.daemon.sequence import CARRYING, Machine, Phase
 from grid.plan import Setpoint
 from grid.readings import DeviceKey, Point
 from grid.site import Connection, Converter, Dump, Flexible, Renewable, Site
-
-Range = tuple[float, float]
 
 
 @dataclass
@@ -94,7 +92,7 @@ class BandMaker:
         if not asset.curtailable or Point.LIMIT not in self.meters.readings.get(key, {}):
             band.planned_kw = band.low_kw = band.high_kw = band.measured_kw
         elif not setpoint.withheld_kw > 0:  # what the weather does not give is no reserve, nor a share of the limit
-            band.planned_kw = min(max(band.measured_kw, band.low_kw), band.high_kw)
+            band.planned_kw = within(band.measured_kw, (band.low_kw, band.high_kw))
         return band
 
     def _of_machines(self, name: str, setpoint: Setpoint, handover: bool, now_s: float) -> list[Band]:
@@ -123,10 +121,6 @@ class BandMaker:
                 band.turn_up = 0  # it keeps its load until its replacement has taken it
             bands.append(band)
         return bands
-
-
-def within(power_kw: float, span: Range) -> float:
-    return min(max(power_kw, span[0]), span[1])
 
 
 def _span(setpoint: Setpoint, share: float) -> Range:

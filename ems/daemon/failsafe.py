@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from drivers.limits import limits_of
-from ems.daemon.bands import Range, within
+from ems.daemon.balance import Range, within
 from ems.daemon.fleet import Fleet, good
 from ems.daemon.instructions import Instructions
 from ems.daemon.meters import Meters
@@ -70,8 +70,8 @@ def parting_commands(
             else:
                 low_kw, high_kw = ranges[Point.SETPOINT] if meters.usable.get(key) else (0.0, 0.0)
                 running_kw = low_kw if isinstance(asset, Flexible | Dump) else present_kw
-                power_kw = min(max({"hold": present_kw, "run": running_kw, "stop": 0.0}[way], low_kw), high_kw)
-                power_kw = within(power_kw, lasting[name])
+                power_kw = {"hold": present_kw, "run": running_kw, "stop": 0.0}[way]
+                power_kw = within(within(power_kw, (low_kw, high_kw)), lasting[name])
                 span = (power_kw, power_kw) if isinstance(asset, Flexible) else (low_kw, high_kw)
                 commands[key] = governed(power_kw, *span)
     for names in meters.islands:
@@ -141,7 +141,7 @@ def _leave_machine(machine: Machine, way: str, present_kw: float) -> dict[Point,
         return {}
     if not (machine.phase in _UP if way == "hold" else way == "run" and machine.available):
         return {Point.RUN: 0.0} | governed(0.0, 0.0, 0.0)
-    power_kw = asset.sign * min(max(abs(present_kw), asset.min_kw), asset.max_kw)
+    power_kw = asset.sign * within(abs(present_kw), (asset.min_kw, asset.max_kw))
     span = (asset.min_kw, asset.max_kw) if asset.sign > 0 else (power_kw, power_kw)
     return {Point.RUN: 1.0} | governed(power_kw, *span)
 
